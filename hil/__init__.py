@@ -1,0 +1,39 @@
+"""Hardware-in-the-loop test bench for home energy systems.
+
+The names in ``__all__`` are the public interface; every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.control.planner import Plan, plan
+    from hil.model.battery import Battery
+    from hil.runner import run
+    from hil.scenario import load_scenario
+    from hil.studies.simulation import simulate
+
+__all__ = ["Battery", "InputError", "Plan", "load_scenario", "plan", "run", "simulate"]
+
+# Imported on first use, so that `hil --help` does not wait for pandas.
+_HOMES = {
+    "Battery": "hil.model.battery",
+    "Plan": "hil.control.planner",
+    "load_scenario": "hil.scenario",
+    "plan": "hil.control.planner",
+    "run": "hil.runner",
+    "simulate": "hil.studies.simulation",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hil' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Energies, efficiencies and their uncertainty, from a stored run."""

@@ -1,0 +1,1 @@
+"""The bench file, the clock, safety and the replay loop."""

@@ -1,0 +1,1 @@
+"""Strategies, the planner and the intra-hour controller."""

@@ -1,0 +1,1 @@
+"""Links, instrument definitions and one small class per role."""

@@ -1,0 +1,9 @@
+"""The two ways in which a command fails."""
+
+
+class InputError(ValueError):
+    """Bad input, found before anything was energised. The message names the place and the remedy."""
+
+
+class BenchError(RuntimeError):
+    """A fault of an instrument, a link or an interlock."""

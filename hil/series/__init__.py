@@ -1,0 +1,1 @@
+"""Users' files to checked profiles on one UTC grid."""

@@ -1,0 +1,1 @@
+"""The simulated plant, and the servers that make it look like instruments."""

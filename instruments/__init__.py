@@ -1,0 +1,1 @@
+"""Instrument definitions and example bench files."""

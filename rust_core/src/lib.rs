@@ -1,0 +1,5 @@
+//! The battery planner.
+
+#[cfg(feature = "python")]
+#[pyo3::pymodule]
+mod _core {}
