@@ -1,0 +1,198 @@
+"""The power stages of the lab's sources and loads. Instruments set their fields; the plant reads them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+
+@dataclass
+class Timer:
+    """Calls `action` once when the plant's time reaches `due_s`."""
+
+    action: Callable[[], object]
+    due_s: float = math.inf
+
+
+@dataclass
+class Output:
+    """An output with trips that latch. Each instrument gives the trips its own bits."""
+
+    on: bool = False
+    trips: set[str] = field(default_factory=set)
+
+    def trip(self, cause: str) -> bool:
+        self.on = False
+        self.trips.add(cause)
+        return True
+
+    def _trip_above(self, cause: str, value: float, level: float) -> bool:
+        return value > level + 1e-9 and self.trip(cause)
+
+
+class Curve(NamedTuple):
+    """An I-V curve whose maximum is exactly at (vmp_v, imp_a)."""
+
+    voc_v: float = 0.0
+    isc_a: float = 0.0
+    vmp_v: float = 0.0
+    imp_a: float = 0.0
+
+
+@lru_cache(maxsize=8)
+def _curve_voltage_v(curve: Curve, power_w: float) -> float:
+    """Inverters work on the open-circuit side of the maximum: V = Voc - (Voc - Vmp) (I / Imp)^n."""
+    voc_v, _, vmp_v, imp_a = curve
+    if power_w <= 0 or vmp_v >= voc_v:
+        return voc_v
+    if power_w >= vmp_v * imp_a * (1 - 1e-9):
+        return vmp_v
+    exponent = vmp_v / (voc_v - vmp_v)  # makes dP/dI zero at Imp
+    share, drop_v = 0.0, 0.0
+    for _ in range(40):  # Newton's method climbs a concave curve without overshooting
+        step = (power_w / imp_a - share * (voc_v - drop_v)) / (voc_v - (exponent + 1) * drop_v)
+        share += step
+        drop_v = (voc_v - vmp_v) * math.pow(share, exponent)
+        if step < 1e-7:
+            break
+    return voc_v - drop_v
+
+
+@dataclass
+class PvSource(Output):
+    curve: Curve = field(default_factory=Curve)
+    trip_v: float = math.inf
+    trip_a: float = math.inf
+    trip_w: float = math.inf
+    power_w: float = 0.0
+
+    @property
+    def available_w(self) -> float:
+        return self.curve.vmp_v * self.curve.imp_a if self.on else 0.0
+
+    @property
+    def voltage_v(self) -> float:
+        return _curve_voltage_v(self.curve, self.power_w) if self.on else 0.0
+
+    @property
+    def current_a(self) -> float:
+        return self.power_w / self.voltage_v if self.power_w else 0.0
+
+    def carry(self, power_w: float) -> bool:
+        """Deliver this power. True if that trips the output."""
+        self.power_w = power_w
+        return self.on and (
+            (self.curve.voc_v > self.trip_v and self._trip_above("voltage", self.voltage_v, self.trip_v))
+            or (self.curve.imp_a > self.trip_a and self._trip_above("current", self.current_a, self.trip_a))
+            or self._trip_above("power", power_w, self.trip_w)
+        )
+
+
+@dataclass
+class GridSource(Output):
+    relay_closed: bool = True
+    setpoint_v: float = 0.0
+    frequency_hz: float = 50.0
+    trip_a: float = math.inf
+    trip_delay_s: float = 0.0
+    trip_w: float = math.inf
+
+    def __post_init__(self) -> None:
+        self.overload = Timer(lambda: self.trip("current"))
+
+    @property
+    def voltage_v(self) -> float:
+        return self.setpoint_v if self.on and self.relay_closed else 0.0
+
+    def carry(self, power_w: float, time_s: float) -> bool:
+        """Deliver or absorb this power. True if that trips the output."""
+        if abs(power_w) <= self.trip_a * self.voltage_v or not power_w:
+            self.overload.due_s = math.inf
+        elif self.trip_delay_s:
+            self.overload.due_s = min(self.overload.due_s, time_s + self.trip_delay_s)
+        else:
+            return self.trip("current")
+        return self._trip_above("power", abs(power_w), self.trip_w)
+
+
+@dataclass
+class AcLoad(Output):
+    """Draws a sine in phase with the voltage."""
+
+    mode: str = "POW"
+    setpoint_a: float = 0.0
+    setpoint_w: float = 0.0
+    peak_limit_a: float = math.inf
+    rated_a: float = math.inf
+    rated_w: float = math.inf
+    power_w: float = 0.0
+
+    def draw_w(self, voltage_v: float) -> float:
+        if self.on and voltage_v < 45:
+            self.trip("under-voltage")
+        self.power_w = 0.0
+        if self.on:
+            wanted_w = self.setpoint_w if self.mode == "POW" else self.setpoint_a * voltage_v
+            self.power_w = min(wanted_w, min(self.peak_limit_a / math.sqrt(2), self.rated_a) * voltage_v)
+            if self._trip_above("power", self.power_w, self.rated_w):
+                self.power_w = 0.0
+        return self.power_w
+
+
+@dataclass
+class DcSupply(Output):
+    """Stands in for the pack. As there, power and current are positive into it (sinking)."""
+
+    setpoint_v: float = 0.0
+    source_a: float = 0.0
+    source_w: float = 0.0
+    sink_a: float = 0.0
+    sink_w: float = 0.0
+    trip_v: float = math.inf
+    source_trip_a: float = math.inf
+    source_trip_w: float = math.inf
+    sink_trip_a: float = math.inf
+    sink_trip_w: float = math.inf
+    under_v: float = 0.0
+    under_action: str = "NONE"
+    power_w: float = 0.0
+    stored_wh: float = 0.0  # sunk less sourced
+
+    @property
+    def voltage_v(self) -> float:
+        return self.setpoint_v if self.on else 0.0
+
+    @property
+    def current_a(self) -> float:
+        return self.power_w / self.setpoint_v if self.power_w else 0.0
+
+    def limits_w(self) -> tuple[float, float]:
+        """The most that it can take and give."""
+        voltage_v = self.voltage_v
+        if not 40 <= voltage_v <= 60:  # the window of a 48 V inverter's battery port
+            return 0.0, 0.0
+        return min(self.sink_a * voltage_v, self.sink_w), min(self.source_a * voltage_v, self.source_w)
+
+    def carry(self, power_w: float) -> bool:
+        """Take this power. True if that trips the output."""
+        self.power_w = power_w
+        if not self.on:
+            return False
+        if self.setpoint_v < self.under_v and self.under_action != "NONE":
+            if self.under_action == "ALARM":
+                return self.trip("under-voltage")
+            self.trips.add("under-voltage")
+        sinking = power_w > 0
+        trip_a = self.sink_trip_a if sinking else self.source_trip_a
+        return (
+            self._trip_above("voltage", self.setpoint_v, self.trip_v)
+            or self._trip_above("current", abs(self.current_a), trip_a)
+            or self._trip_above("power", abs(power_w), self.sink_trip_w if sinking else self.source_trip_w)
+        )
+
+    def horizon_s(self, power_w: float) -> float:
+        return math.inf
+
+    def step(self, power_w: float, seconds: float) -> None:
+        self.stored_wh += power_w * seconds / 3600

@@ -1,0 +1,152 @@
+"""The devices under test: their losses, their control and how fast they follow it."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from hil.virtual.spec import Loss, PlantSpec
+
+
+class Flow(NamedTuple):
+    """An inverter's terminal powers, and the path that converts between them (None in standby)."""
+
+    dc_w: float = 0.0
+    ac_w: float = 0.0
+    path: str | None = None
+
+
+_DEAD = Flow()
+
+
+class Converter:
+    def __init__(self, loss: Loss, rated_w: float) -> None:
+        self.idle_w = loss.constant * rated_w
+        self._slope = 1 + loss.linear
+        self._bend_per_w = loss.quadratic / rated_w
+
+    def input_w(self, output_w: float) -> float:
+        return self.idle_w + output_w * (self._slope + self._bend_per_w * output_w)
+
+    def output_w(self, input_w: float) -> float:
+        spare_w = input_w - self.idle_w
+        if spare_w <= 0:
+            return 0.0
+        return 2 * spare_w / (self._slope + math.sqrt(self._slope**2 + 4 * self._bend_per_w * spare_w))
+
+
+class Lag:
+    """A first-order lag, solved in closed form. It ends within 0.01 % of the rating."""
+
+    def __init__(self, time_constant_s: float, rated_w: float) -> None:
+        self._tau_s = time_constant_s
+        self._rated_w = rated_w
+        self.power_w = self.goal_w = 0.0
+        self.horizon_s = math.inf
+
+    def aim(self, goal_w: float, low_w: float, high_w: float) -> None:
+        """Head for a goal, within bounds that act at once."""
+        self.goal_w = min(max(goal_w, low_w), high_w)
+        self.power_w = min(max(self.power_w, low_w), high_w)
+        gap = abs(self.goal_w - self.power_w) / self._rated_w
+        if gap < 1e-4 or not self._tau_s:
+            self.power_w, self.horizon_s = self.goal_w, math.inf
+        else:  # losses and meter directions are not linear in the power, so large moves go in pieces
+            self.horizon_s = self._tau_s * (1 if gap > 0.04 else 6)
+
+    def mean_w(self, seconds: float) -> float:
+        if self.power_w == self.goal_w:
+            return self.goal_w
+        spans = seconds / self._tau_s
+        return self.goal_w - (self.power_w - self.goal_w) * math.expm1(-spans) / spans
+
+    def step(self, seconds: float) -> None:
+        if self.power_w != self.goal_w:
+            self.power_w = self.goal_w + (self.power_w - self.goal_w) * math.exp(-seconds / self._tau_s)
+
+
+class PvInverter:
+    """AC power is positive when generating. The tracker climbs with a lag, and falls with the curve."""
+
+    def __init__(self, spec: PlantSpec) -> None:
+        self.rated_w = spec.pv_rated_w
+        self.ac = Lag(spec.tracker_s, self.rated_w)
+        self._converter = Converter(spec.pv_loss, self.rated_w)
+        self._tracker_efficiency = spec.tracker_efficiency
+        self._standby = Flow(0.0, -spec.pv_standby_w)
+        self._powered = False
+        self.flow = _DEAD
+
+    def control(self, powered: bool, running: bool, available_w: float) -> Flow:
+        self._powered = powered
+        most_w = self._converter.output_w(available_w * self._tracker_efficiency) if running else 0.0
+        self.ac.aim(self.rated_w, 0.0, min(most_w, self.rated_w))
+        self.flow = self.flow_at(self.ac.power_w)
+        return self.flow
+
+    def flow_at(self, ac_w: float) -> Flow:
+        if ac_w > 0:
+            return Flow(self._converter.input_w(ac_w), ac_w, "pv")
+        return self._standby if self._powered else _DEAD
+
+
+class BatteryInverter:
+    """Powers are positive when charging. It drives the grid point to zero, as far as its window allows."""
+
+    def __init__(self, spec: PlantSpec) -> None:
+        self.rated_w = spec.battery_rated_w
+        self.window_w = (0.0, 0.0)  # least and most AC power
+        self.grid_charging = False
+        self.ac = Lag(spec.lag_s, self.rated_w)
+        self.due_s = math.inf  # when the next decision has waited out the dead time
+        self._charger = Converter(spec.charge_loss, self.rated_w)
+        self._discharger = Converter(spec.discharge_loss, self.rated_w)
+        self._dead_time_s = spec.dead_time_s
+        self._delayed: deque[tuple[float, float]] = deque()
+        self._decided_w = self._demand_w = 0.0
+        self._standby = Flow(0.0, spec.standby_w)
+        self._powered = False
+        self.flow = _DEAD
+
+    @property
+    def active(self) -> bool:
+        """Whether it moves power, is about to, or would if it could."""
+        low_w, high_w = self.window_w
+        pending = any(power_w for _, power_w in self._delayed)
+        return bool(self.ac.power_w or self._demand_w or pending or low_w > 0 or high_w < 0)
+
+    def control(
+        self, powered: bool, running: bool, surplus_w: float, dc_limits_w: tuple[float, float], time_s: float
+    ) -> Flow:
+        self._powered = powered
+        if running:
+            self._decide(surplus_w, time_s)
+            take_w, give_w = dc_limits_w
+            high_w = min(self._charger.input_w(take_w), self.rated_w) if take_w else 0.0
+            low_w = -min(self._discharger.output_w(give_w), self.rated_w)
+        else:
+            self._delayed.clear()
+            self._decided_w = self._demand_w = low_w = high_w = 0.0
+        self.due_s = self._delayed[0][0] if self._delayed else math.inf
+        self.ac.aim(self._demand_w, low_w, high_w)
+        self.flow = self.flow_at(self.ac.power_w)
+        return self.flow
+
+    def _decide(self, surplus_w: float, time_s: float) -> None:
+        wanted_w = min(max(surplus_w, self.window_w[0]), self.window_w[1])
+        if not self.grid_charging:
+            wanted_w = min(wanted_w, max(surplus_w, 0.0))
+        if wanted_w != self._decided_w:
+            self._decided_w = wanted_w
+            due_s = time_s + self._dead_time_s
+            if self._delayed and self._delayed[-1][0] > due_s - 0.02:  # within one control cycle
+                due_s = self._delayed.pop()[0]
+            self._delayed.append((due_s, wanted_w))
+        while self._delayed and self._delayed[0][0] <= time_s:
+            self._demand_w = self._delayed.popleft()[1]
+
+    def flow_at(self, ac_w: float) -> Flow:
+        if ac_w > self._charger.idle_w:
+            return Flow(self._charger.output_w(ac_w), ac_w, "charge")
+        if ac_w < 0:
+            return Flow(-self._discharger.input_w(-ac_w), ac_w, "discharge")
+        return self._standby if self._powered else _DEAD

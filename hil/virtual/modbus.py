@@ -1,0 +1,76 @@
+"""The server side of Modbus TCP: function codes 3, 4, 6 and 16."""
+
+import struct
+from collections.abc import Sequence
+from enum import IntEnum
+
+_HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit
+
+
+class Code(IntEnum):
+    FUNCTION = 1
+    ADDRESS = 2
+    VALUE = 3
+    NO_TARGET = 11
+
+
+class Refused(Exception):
+    def __init__(self, code: Code) -> None:
+        self.code = code
+
+
+def require(condition: object, code: Code) -> None:
+    if not condition:
+        raise Refused(code)
+
+
+class ModbusDevice:
+    """Addresses are wire addresses. A device refuses the functions that it does not override."""
+
+    single_client = False
+    unit = 1
+
+    def read_holding(self, address: int, count: int) -> Sequence[int]:
+        raise Refused(Code.FUNCTION)
+
+    def read_input(self, address: int, count: int) -> Sequence[int]:
+        raise Refused(Code.FUNCTION)
+
+    def write(self, address: int, values: Sequence[int]) -> None:
+        raise Refused(Code.FUNCTION)
+
+    def respond(self, received: bytearray) -> bytes:
+        replies = b""
+        while len(received) >= _HEADER.size:
+            transaction, protocol, length, unit = _HEADER.unpack_from(received)
+            if protocol or not 2 <= length <= 254:  # garbled: no way to find the next frame
+                received.clear()
+                break
+            if len(received) < 6 + length:
+                break
+            request = bytes(received[_HEADER.size : 6 + length])
+            del received[: 6 + length]
+            try:
+                require(unit == self.unit, Code.NO_TARGET)
+                reply = self.execute(request)
+            except Refused as refusal:
+                reply = bytes([request[0] | 0x80, refusal.code])
+            replies += _HEADER.pack(transaction, 0, len(reply) + 1, unit) + reply
+        return replies
+
+    def execute(self, request: bytes) -> bytes:
+        """Answer one protocol data unit, whatever framing it came in."""
+        function = request[0]
+        require(function in (3, 4, 6, 16), Code.FUNCTION)
+        require(len(request) > 5 if function == 16 else len(request) == 5, Code.VALUE)
+        address, count = struct.unpack_from(">HH", request, 1)
+        if function == 6:
+            self.write(address, [count])
+        elif function == 16:
+            require(1 <= count <= 123 and request[5] == 2 * count == len(request) - 6, Code.VALUE)
+            self.write(address, struct.unpack_from(f">{count}H", request, 6))
+        else:
+            require(1 <= count <= 125, Code.VALUE)
+            read = self.read_holding if function == 3 else self.read_input
+            return struct.pack(f">BB{count}H", function, 2 * count, *read(address, count))
+        return request[:5]

@@ -1,0 +1,51 @@
+"""The true parameters of the virtual plant: the `[virtual]` table of a bench file."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+_CHECKED = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Loss(BaseModel):
+    """Loss / rated power = constant + linear p + quadratic p², with p = output / rated power."""
+
+    model_config = _CHECKED
+
+    constant: float = Field(0.0, ge=0, le=0.2)
+    linear: float = Field(0.0, ge=0, le=1)
+    quadratic: float = Field(0.0, ge=0, le=1)
+
+    def __init__(
+        self, constant: float = 0.0, linear: float = 0.0, quadratic: float = 0.0, **unknown: float
+    ) -> None:
+        super().__init__(constant=constant, linear=linear, quadratic=quadratic, **unknown)
+
+
+class PlantSpec(BaseModel):
+    """What the plant really is, as opposed to what a scenario believes."""
+
+    model_config = _CHECKED
+
+    storage: Literal["pack", "supply"] = "pack"
+    seed: int = 0
+    meter_error: float = Field(default=1.0, ge=0, le=10)  # in units of each meter's accuracy limits
+    ambient_c: float = Field(default=23.0, ge=-30, le=70)
+
+    pv_rated_w: float = Field(default=6000.0, ge=100, le=15000)  # AC
+    pv_loss: Loss = Loss(0.005, 0.012, 0.018)
+    pv_standby_w: float = Field(default=1.0, ge=0, le=500)
+    tracker_s: float = Field(default=0.4, ge=0, le=600)
+    tracker_efficiency: float = Field(default=0.998, ge=0.5, le=1)
+
+    battery_rated_w: float = Field(default=5000.0, ge=100, le=15000)  # AC
+    charge_loss: Loss = Loss(0.006, 0.018, 0.028)
+    discharge_loss: Loss = Loss(0.007, 0.026, 0.036)
+    standby_w: float = Field(default=12.0, ge=0, le=500)
+    dead_time_s: float = Field(default=0.6, ge=0, le=600)
+    lag_s: float = Field(default=0.5, ge=0, le=600)
+
+    modules: int = Field(default=5, ge=1, le=16)
+    initial_soc: float = Field(default=0.5, ge=0, le=1)
+    module_resistance_ohm: float = Field(default=0.025, ge=0, le=0.3)
+    flat_ocv: bool = False
