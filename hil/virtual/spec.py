@@ -33,7 +33,7 @@ class PlantSpec(BaseModel):
     ambient_c: float = Field(default=23.0, ge=-30, le=70)
 
     pv_rated_w: float = Field(default=6000.0, ge=100, le=15000)  # AC
-    pv_loss: Loss = Loss(0.005, 0.012, 0.018)
+    pv_loss: Loss = Loss(0.005, 0.016, 0.018)
     pv_standby_w: float = Field(default=1.0, ge=0, le=500)
     tracker_s: float = Field(default=0.4, ge=0, le=600)
     tracker_efficiency: float = Field(default=0.998, ge=0.5, le=1)

@@ -1,0 +1,92 @@
+"""Raw clients for the virtual bench, which share no code with the drivers."""
+
+import re
+import socket
+import struct
+from contextlib import ExitStack
+
+import pytest
+
+from hil.virtual.bench import VirtualBench
+from hil.virtual.spec import PlantSpec
+
+
+class Rig:
+    def __init__(self, stack, pty=None, **fields):
+        spec = PlantSpec(**{"meter_error": 0, **fields})
+        self.bench = stack.enter_context(VirtualBench(spec) if pty is None else VirtualBench(spec, pty=pty))
+        self.plant, self.advance, self.energised = self.bench.plant, self.bench.advance, self.bench.energised
+        self._stack, self._links = stack, {}
+
+    def port(self, name):
+        return int(re.search(r"127\.0\.0\.1:+(\d+)", self.bench.addresses[name])[1])
+
+    def connect(self, name):
+        link = self._stack.enter_context(socket.create_connection(("127.0.0.1", self.port(name)), timeout=10))
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return link
+
+    def link(self, name):
+        if name not in self._links:
+            self._links[name] = self.connect(name)
+        return self._links[name]
+
+    def hang_up(self, name):
+        self._links.pop(name).close()
+
+    def send(self, name, *messages):
+        for message in messages:
+            self.link(name).sendall(message.encode("latin-1") + b"\n")
+            self.advance(0)
+
+    def ask(self, name, message):
+        self.link(name).sendall(message.encode() + b"\n")
+        reply = b""
+        while not reply.endswith(b"\n"):
+            part = self.link(name).recv(65536)
+            assert part, "closed"
+            reply += part
+        return reply[:-1].decode()
+
+    def modbus(self, name, request, unit=1):
+        """The reply's data, or its exception code."""
+        link = self.link(name)
+        link.sendall(struct.pack(">HHHB", 77, 0, len(request) + 1, unit) + request)
+        reply = link.recv(300)
+        assert struct.unpack(">HHHB", reply[:7]) == (77, 0, len(reply) - 6, unit)
+        return reply[8] if reply[7] & 0x80 else reply[8:]
+
+    def read(self, name, address, layout, function=3):
+        data = self.modbus(name, struct.pack(">BHH", function, address, struct.calcsize(">" + layout) // 2))
+        return data if isinstance(data, int) else struct.unpack(">" + layout, data[1:])
+
+    def store(self, offset, *values):
+        """Write to model 124; the exception code, or None."""
+        count = len(values)
+        request = struct.pack(f">BHHB{count}h", 16, 40149 + offset, count, 2 * count, *values)
+        reply = self.modbus("battery_inverter", request)
+        return reply if isinstance(reply, int) else None
+
+    def grid_on(self):
+        self.send("grid", "INST:PHAS SINGLE;:CURR:LIM 100;:VOLT:RANG HIGH;AC 230;:FREQ 50;:OUTP ON")
+        return self
+
+    def sun(self, power_w):
+        current_a = power_w / 600
+        self.send("pv", f"OUTP:MODE SAS;:SAS:VOC 750;VMP 600;ISC {current_a / 0.9};IMP {current_a}")
+        self.send("pv", "TRIG;:OUTP ON")
+
+    def consume(self, power_w):
+        self.send("load_1", f"LOAD:MODE POW;POW {power_w:.2f};CURR:PEAK:MAX 135;:LOAD 1")
+
+    def charge(self, power_w):
+        rate = round(10000 * power_w / self.bench.spec.battery_rated_w)
+        assert self.store(17, 1) is None
+        assert self.store(12, -rate, rate) is None
+
+
+@pytest.fixture
+def rig():
+    """Opens a bench, with ideal meters unless told otherwise."""
+    with ExitStack() as stack:
+        yield lambda **fields: Rig(stack, **fields)
