@@ -1,0 +1,41 @@
+"""Reading users' text files, and finding the ones that ship with the package."""
+
+import codecs
+import tomllib
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from hil.errors import InputError
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+
+
+def decode(raw: bytes, source: object) -> str:
+    """Text with plain line ends, from UTF-8, or from UTF-16 with a byte-order mark."""
+    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{source}, line {line}: this is not UTF-8 text; save the file as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{source}: this is not UTF-8 text; save the file as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode(read_bytes(path), path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def packaged(package: str, folder: str = "") -> dict[str, Path]:
+    """The TOML files that ship in a folder of `package`, by name."""
+    return {path.stem: path for path in sorted(Path(str(resources.files(package)), folder).glob("*.toml"))}

@@ -1,0 +1,67 @@
+"""The PV array: its DC power, and the I-V curve that an emulator plays."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hil.model.metering import Array
+
+STC_W_M2 = 1000.0
+STC_C = 25.0
+POWER_PER_K = -0.004
+# Crystalline silicon after EN 50530.
+_VOLTAGE_FILL, _CURRENT_FILL = 0.8, 0.9
+_C_G_W_M2, _C_V, _C_R_M2_W, _VOLTAGE_PER_K = 2.514e-3, 8.593e-2, 1.088e-4, -0.004
+
+
+@dataclass(frozen=True)
+class Curve:
+    voc_v: float
+    isc_a: float
+    vmp_v: float
+    imp_a: float
+
+
+def dc_power_kw(peak_kw: float, irradiance_w_m2: Array, cell_c: Array) -> Array:
+    """Power at the maximum power point. Negative irradiance counts as 0."""
+    return peak_kw * np.maximum(irradiance_w_m2, 0) / STC_W_M2 * (1 + POWER_PER_K * (cell_c - STC_C))
+
+
+def on_tilted_plane(
+    middles: pd.DatetimeIndex,
+    horizontal_w_m2: Array,
+    air_c: Array,
+    *,
+    latitude: float,
+    longitude: float,
+    tilt_deg: float,
+    azimuth_deg: float,
+) -> tuple[Array, Array]:
+    """Irradiance on the modules (Erbs split, Hay-Davies sky) and cell temperature (Faiman, 1 m/s wind)."""
+    import pvlib
+
+    sun = pvlib.solarposition.get_solarposition(middles, latitude, longitude, method="ephemeris")
+    ghi = pd.Series(np.maximum(horizontal_w_m2, 0), middles)
+    split = pvlib.irradiance.erbs(ghi, sun["zenith"], middles)
+    plane_w_m2 = pvlib.irradiance.get_total_irradiance(
+        tilt_deg,
+        azimuth_deg,
+        sun["apparent_zenith"],
+        sun["azimuth"],
+        split["dni"],
+        ghi,
+        split["dhi"],
+        dni_extra=pvlib.irradiance.get_extra_radiation(middles),
+        model="haydavies",
+    )["poa_global"].to_numpy()
+    return plane_w_m2, pvlib.temperature.faiman(plane_w_m2, air_c)
+
+
+def iv_curve(power_w: float, irradiance_w_m2: float, cell_c: float, stc_vmp_v: float) -> Curve:
+    """The curve that offers `power_w`, at the voltage that the weather gives."""
+    by_light = _C_V * math.log(irradiance_w_m2 / _C_G_W_M2 + 1) - _C_R_M2_W * irradiance_w_m2
+    vmp_v = stc_vmp_v * by_light * (1 + _VOLTAGE_PER_K * (cell_c - STC_C))
+    imp_a = power_w / vmp_v
+    return Curve(vmp_v / _VOLTAGE_FILL, imp_a / _CURRENT_FILL, vmp_v, imp_a)

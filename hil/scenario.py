@@ -1,0 +1,253 @@
+"""A scenario: its file, checked, with its profiles on one grid."""
+
+import copy
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hil.errors import InputError
+from hil.files import packaged, read_bytes, read_toml
+from hil.model import pv
+from hil.model.metering import Array
+from hil.model.summary import summarise
+from hil.model.tariff import Tariff
+from hil.schema import parse, suggest
+from hil.series.builtin import builtin_profile
+from hil.series.profile import Profile, stamp
+from hil.series.reader import read_profile
+from hil.series.units import Quantity
+from hil.settings import Settings
+
+_QUANTITIES: dict[str, Quantity] = {
+    "load": "power",
+    "price": "price",
+    "irradiance": "irradiance",
+    "temperature": "temperature",
+}
+_AIR_WITHOUT_PROFILE_C = 20.0
+
+
+@dataclass(frozen=True)
+class Input:
+    """Where one input came from."""
+
+    name: str
+    source: str
+    sha256: str
+    synthetic: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """What `load_scenario` returns.
+
+    `profiles` is indexed by each step's start in UTC, with the columns load_kw, generation_kw, pv_dc_kw,
+    irradiance_w_m2 (on the modules), cell_c and spot_per_kwh (NaN without a price profile).
+    """
+
+    settings: Settings
+    tariff: Tariff | None
+    profiles: pd.DataFrame
+    step_s: int
+    inputs: tuple[Input, ...]
+
+    @property
+    def step_h(self) -> float:
+        return self.step_s / 3600
+
+    @property
+    def duration_s(self) -> int:
+        return self.step_s * len(self.profiles)
+
+    @property
+    def synthetic(self) -> list[str]:
+        return [source.name for source in self.inputs if source.synthetic]
+
+    @cached_property
+    def local_times(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self.profiles.index).tz_convert(self.settings.timezone)
+
+    def column(self, name: str) -> Array:
+        return self.profiles[name].to_numpy(dtype=float)
+
+    def group_starts(self, length_s: int) -> np.ndarray:
+        """The first profile step of each stretch of `length_s` on the local clock."""
+        first = self.local_times[0]
+        elapsed_s = first.minute * 60 + first.second + self.step_s * np.arange(len(self.profiles))
+        return np.flatnonzero(np.diff(elapsed_s // length_s, prepend=-1))
+
+    def summarise(self, steps: pd.DataFrame) -> dict[str, Any]:
+        """Totals and the bill of the first `len(steps)` profile steps."""
+        count = len(steps)
+        local = steps.set_axis(self.local_times[:count])
+        return summarise(local, self.step_h, self.column("spot_per_kwh")[:count], self.tariff)
+
+
+def load_scenario(path: str | Path | None = None, overrides: Mapping[str, object] | None = None) -> Scenario:
+    """Read and check a scenario and its profiles.
+
+    Parameters
+    ----------
+    path
+        The scenario file; None for the built-in example.
+    overrides
+        Keys to replace, such as ``{"period.days": 7}``.
+    """
+    file = packaged("hil.profiles")["example"] if path is None else Path(path)
+    source = "the built-in example" if path is None else str(file)
+    data = {"name": file.stem} | read_toml(file)
+    for key, value in (overrides or {}).items():
+        _override(data, key, value)
+    settings = parse(Settings, data, f"{source} with its overrides" if overrides else source)
+    profiles = _read_profiles(settings, file.parent, source)
+    inputs = [Input("scenario", source, _sha256(file))]
+    inputs += [Input(name, found.source, found.sha256, found.synthetic) for name, found in profiles.items()]
+    tariff = None
+    if tariff_file := _tariff_file(settings, file.parent, source):
+        tariff = parse(Tariff, read_toml(tariff_file), tariff_file)
+        inputs.append(Input("tariff", settings.tariff.preset or str(tariff_file), _sha256(tariff_file)))
+        _check_prices(tariff, profiles.get("price"), source)
+    times, step_s = _grid(settings, profiles, tariff, source)
+    return Scenario(settings, tariff, _frame(settings, profiles, times, step_s), step_s, tuple(inputs))
+
+
+def as_scenario(scenario: Scenario | str | Path | None) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def _sha256(path: Path) -> str:
+    return hashlib.sha256(read_bytes(path)).hexdigest()
+
+
+def _override(data: dict[str, Any], key: str, value: object) -> None:
+    *sections, name = key.split(".")
+    for section in sections:
+        data = data.setdefault(section, {})
+        if not isinstance(data, dict):
+            raise InputError(f"cannot set {key}: {section} is a value, not a table")
+    # These keys are alternatives, so setting one replaces the others.
+    if name in (alternatives := ("file", "preset", "builtin")):
+        for other in alternatives:
+            data.pop(other, None)
+    if name == "file" and isinstance(value, str | Path):
+        value = str(Path(value).resolve() if Path(value).exists() else value)
+    data[name] = copy.deepcopy(value.item() if isinstance(value, np.generic) else value)
+
+
+def _read_profiles(settings: Settings, folder: Path, source: str) -> dict[str, Profile]:
+    profiles = {}
+    for name, entry in settings.profiles:
+        if entry is None:
+            continue
+        if entry.builtin is not None:
+            profiles[name] = builtin_profile(entry.builtin, _QUANTITIES[name], f"{source}: profiles.{name}")
+            continue
+        zone = entry.timezone or settings.timezone
+        try:
+            found = read_profile(folder / entry.file, entry.column, entry.unit, _QUANTITIES[name], zone)
+        except InputError as error:
+            raise InputError(f"{source}: profiles.{name}: {error}") from None
+        profiles[name] = replace(found, synthetic=entry.synthetic)
+    return profiles
+
+
+def _tariff_file(settings: Settings, folder: Path, source: str) -> Path | None:
+    choice, presets = settings.tariff, packaged("hil.profiles", "tariffs")
+    if choice.preset is None:
+        return folder / choice.file if choice.file else None
+    if choice.preset not in presets:
+        raise InputError(
+            f"{source}: tariff.preset: unknown {choice.preset!r}; {suggest(choice.preset, presets)}"
+        )
+    return presets[choice.preset]
+
+
+def _check_prices(tariff: Tariff, price: Profile | None, source: str) -> None:
+    if not tariff.follows_spot:
+        return
+    if price is None:
+        raise InputError(f"{source}: the tariff follows the spot price; add profiles.price")
+    if price.currency != tariff.currency:
+        raise InputError(
+            f"{source}: profiles.price is in {price.currency} but the tariff in {tariff.currency}; "
+            "use one currency for both"
+        )
+
+
+def _grid(
+    settings: Settings, profiles: dict[str, Profile], tariff: Tariff | None, source: str
+) -> tuple[pd.DatetimeIndex, int]:
+    """The period, at the longest step inside which nothing changes."""
+    zone, period = settings.timezone, settings.period
+    start, end = (
+        max(found.start for found in profiles.values()),
+        min(found.end for found in profiles.values()),
+    )
+    spans = "; ".join(
+        f"{name} {stamp(found.start.tz_convert(zone))} to {stamp(found.end.tz_convert(zone))}"
+        for name, found in profiles.items()
+    )
+
+    def in_utc(wall: pd.Timestamp) -> pd.Timestamp:
+        return wall.tz_localize(zone, ambiguous=True, nonexistent="shift_forward").tz_convert("UTC")
+
+    first = in_utc(pd.Timestamp(period.start)) if period.start else start
+    wall = first.tz_convert(zone).tz_localize(None)
+    last = (
+        in_utc(wall + pd.Timedelta(minutes=math.ceil(round(period.days * 1440, 6)))) if period.days else end
+    )
+    if start >= end:
+        raise InputError(f"{source}: the profiles share no time ({spans}); use files of one period")
+    if not start <= first < last <= end:
+        raise InputError(
+            f"{source}: period from {stamp(first.tz_convert(zone))} to {stamp(last.tz_convert(zone))} is not "
+            f"covered by the profiles ({spans}); change period.start or period.days"
+        )
+    edges_s = [int((edge - first).total_seconds()) for edge in (last, *(p.start for p in profiles.values()))]
+    steps_s = [
+        settings.control.step_s,
+        tariff.step_s if tariff else 3600,
+        *(p.step_s for p in profiles.values()),
+    ]
+    step_s = math.gcd(wall.minute * 60 + wall.second, *edges_s, *steps_s)
+    return pd.date_range(first, last, freq=f"{step_s}s", inclusive="left", name="time_utc"), step_s
+
+
+def _frame(
+    settings: Settings, profiles: dict[str, Profile], times: pd.DatetimeIndex, step_s: int
+) -> pd.DataFrame:
+    def values(name: str, absent: float) -> Array:
+        if name not in profiles:
+            return np.full(len(times), absent)
+        return profiles[name].on_grid(times[0], step_s, len(times))
+
+    load_kw = values("load", np.nan)
+    if load_kw.min() < 0:
+        raise InputError(
+            f"{profiles['load'].source}: the load is {load_kw.min():g} kW at {stamp(times[int(load_kw.argmin())])}; "
+            "give consumption alone, as positive values"
+        )
+    irradiance_w_m2, cell_c = np.maximum(values("irradiance", 0.0), 0), np.full(len(times), pv.STC_C)
+    if settings.pv.plane:
+        middles, air_c = (
+            times + pd.Timedelta(seconds=step_s / 2),
+            values("temperature", _AIR_WITHOUT_PROFILE_C),
+        )
+        irradiance_w_m2, cell_c = pv.on_tilted_plane(middles, irradiance_w_m2, air_c, **settings.pv.plane)
+    pv_dc_kw = pv.dc_power_kw(settings.pv.peak_kw, irradiance_w_m2, cell_c)
+    columns = {
+        "load_kw": load_kw,
+        "generation_kw": pv_dc_kw * settings.pv.inverter_efficiency,
+        "pv_dc_kw": pv_dc_kw,
+        "irradiance_w_m2": irradiance_w_m2,
+        "cell_c": cell_c,
+        "spot_per_kwh": values("price", np.nan),
+    }
+    return pd.DataFrame(columns, index=times)

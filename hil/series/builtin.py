@@ -1,0 +1,75 @@
+"""The profiles of the built-in example: the Danish year 2025, hour by hour."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hil.errors import InputError
+from hil.model.metering import Array
+from hil.schema import suggest
+from hil.series.profile import Profile
+from hil.series.units import Quantity
+
+_HOURS = pd.date_range("2025-01-01", periods=8760, freq="h", tz="Europe/Copenhagen")
+
+
+def _typical_irradiance() -> Array:
+    import pvlib
+
+    weather, _ = pvlib.iotools.read_tmy3(Path(pvlib.__path__[0], "data", "703165TY.csv"))
+    # The sun peaks at 13:42 on Sand Point's clock, and at about 12:20 on Denmark's winter clock.
+    return np.roll(weather["ghi"].to_numpy(dtype=float), -1)
+
+
+def _bump(centre_h: float, width_h: float) -> Array:
+    return np.exp(-(((np.asarray(_HOURS.hour) + 0.5 - centre_h) / width_h) ** 2))
+
+
+def _scatter(seed: int, spread: float, hold_h: int = 1) -> Array:
+    # RandomState's stream is frozen, so the example is the same under every numpy.
+    return np.repeat(np.random.RandomState(seed).lognormal(0, spread, len(_HOURS) // hold_h), hold_h)
+
+
+def _synthetic_load() -> Array:
+    winter = 1 + 0.2 * np.cos(2 * np.pi * np.asarray(_HOURS.dayofyear) / 365)
+    shape = (
+        (0.22 + 0.45 * _bump(7.5, 1.2) + 0.2 * _bump(13, 3) + 1.0 * _bump(19, 2)) * winter * _scatter(1, 0.25)
+    )
+    return np.asarray(shape * 3900 / shape.sum())
+
+
+def _synthetic_price() -> Array:
+    day = 0.45 + 0.3 * _bump(8, 1.8) - 0.35 * _bump(13.5, 3) + 0.75 * _bump(20, 2)
+    return day * _scatter(2, 0.2, hold_h=24) * _scatter(3, 0.06)
+
+
+_BUILTIN: dict[str, tuple[Quantity, Callable[[], Array], str]] = {
+    "typical-irradiance": (
+        "irradiance",
+        _typical_irradiance,
+        "NREL TMY3 for Sand Point, Alaska (55°N), from pvlib, moved onto Danish time",
+    ),
+    "synthetic-load": ("power", _synthetic_load, "synthetic household, 3,900 kWh a year"),
+    "synthetic-price": ("price", _synthetic_price, "synthetic spot prices"),
+}
+
+
+def builtin_profile(name: str, quantity: Quantity, place: str) -> Profile:
+    fitting = [known for known, (kind, _, _) in _BUILTIN.items() if kind == quantity]
+    if name not in fitting:
+        remedy = suggest(name, fitting) if fitting else "name a file instead"
+        raise InputError(f"{place}: no built-in {quantity} profile {name!r}; {remedy}")
+    _, make, description = _BUILTIN[name]
+    values = make().round(5)
+    return Profile(
+        source=description,
+        start=_HOURS[0].tz_convert("UTC"),
+        step_s=3600,
+        values=values,
+        sha256=hashlib.sha256(values.tobytes()).hexdigest(),
+        currency="DKK" if quantity == "price" else None,
+        synthetic=name.startswith("synthetic"),
+    )
