@@ -1,0 +1,71 @@
+"""What the protocols offer to the roles."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Generic, TypeVar
+
+from hil.drivers.definition import Definition, Ratings
+from hil.drivers.links import Link
+from hil.errors import BenchError
+
+AnyLink = TypeVar("AnyLink", bound=Link)
+
+
+class WrongIdentity(BenchError):
+    """Something else answers at this address. It gets no further command."""
+
+
+class Device(ABC, Generic[AnyLink]):
+    def __init__(self, definition: Definition, link: AnyLink) -> None:
+        self.definition, self.link = definition, link
+        self.identity = ""
+
+    def connect(self) -> None:
+        """Open the link unless it is up. A link counts as up only once the right instrument has answered."""
+        if self.link.is_open:
+            return
+        self.link.open()
+        try:
+            identity = self._identify()
+            if not self.definition.identity.search(identity):
+                raise WrongIdentity(f"{self.link.address} answers as {identity!r}, not as {self.definition.title}")
+            if self.identity not in ("", identity):
+                raise WrongIdentity(f"{self.link.address} now answers as {identity!r}, not {self.identity!r}")
+        except BaseException:
+            self.link.close()
+            raise
+        self.identity = identity
+
+    @abstractmethod
+    def _identify(self) -> str: ...
+
+
+class PointDevice(Device[AnyLink]):
+    """A device that its definition describes in full: named points to read and named actions to do."""
+
+    def read(self, *names: str) -> dict[str, float]:
+        """The values of points. NaN is a missing value."""
+        self.connect()
+        return self._read(names)
+
+    def do(self, action: str, **values: float) -> None:
+        self.connect()
+        self._do(action, values)
+
+    def ratings(self) -> Ratings:
+        """What the instrument says of itself, or else what the definition lists for its identity."""
+        listed = next((found for text, found in self.definition.ratings.items() if text in self.identity), Ratings())
+        names = [f"rated_{key}" for key in Ratings.model_fields if f"rated_{key}" in self.definition.points]
+        asked = {name.removeprefix("rated_"): value for name, value in self.read(*names).items() if value > 0}
+        return listed.model_copy(update=asked)
+
+    def faults_in(self, values: Mapping[str, float]) -> list[str]:
+        points = self.definition.points
+        return [fault for name, v in values.items() if math.isfinite(v) for fault in points[name].faults(int(v))]
+
+    @abstractmethod
+    def _read(self, names: tuple[str, ...]) -> dict[str, float]: ...
+
+    @abstractmethod
+    def _do(self, action: str, values: Mapping[str, float]) -> None: ...

@@ -1,0 +1,140 @@
+"""Pylontech's low-voltage RS485 protocol."""
+
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+from io import BytesIO
+from typing import Any, TypeVar
+
+from hil.drivers.definition import Definition
+from hil.drivers.device import Device
+from hil.drivers.links import LinkError, SerialLink
+from hil.drivers.pack import PackState
+
+Parsed = TypeVar("Parsed")
+_WHOLE_STACK = b"\xff"
+
+
+@dataclass(frozen=True)
+class Module:
+    cells_v: tuple[float, ...]
+    temperatures_c: tuple[float, ...]
+    current_a: float
+    voltage_v: float
+    remaining_ah: float
+    total_ah: float
+    cycles: int
+
+
+def frame(address: int, code: int, info: bytes) -> bytes:
+    length = 2 * len(info)
+    length |= (-sum(length >> shift & 15 for shift in (0, 4, 8)) % 16) << 12
+    body = f"20{address:02X}46{code:02X}{length:04X}{info.hex().upper()}".encode()
+    return b"~%s%04X\r" % (body, -sum(body) % 65536)
+
+
+def unframe(reply: bytes, address: int) -> bytes:
+    """The INFO of a good reply from `address`. Anything else raises ValueError."""
+    reply = reply[reply.rfind(b"~") :]  # an RS485 bus that turns round can add noise before the frame
+    raw = bytes.fromhex(reply[1:-1].decode())
+    if len(raw) < 8 or reply != frame(address, raw[3], raw[6:-2]):
+        raise ValueError("wrong address, length or checksum")
+    if raw[3]:
+        raise ValueError(f"the BMS reports error {raw[3]:02X}")
+    return raw[6:-2]
+
+
+def _take(data: BytesIO, layout: str) -> tuple[Any, ...]:
+    raw = data.read(struct.calcsize(f">{layout}"))
+    try:
+        return struct.unpack(f">{layout}", raw)
+    except struct.error:
+        raise ValueError("the frame ends too early") from None
+
+
+def _counted(data: BytesIO, layout: str) -> tuple[int, ...]:
+    return _take(data, f"{_take(data, 'B')[0]}{layout}")
+
+
+def parse_analog(info: bytes, stack: bool = True) -> list[Module]:
+    data, modules = BytesIO(info), []
+    _, count = _take(data, "BB")
+    for _ in range(count if stack else 1):
+        cells_v = tuple(mv / 1000 for mv in _counted(data, "H"))
+        temperatures_c = tuple((decikelvin - 2731) / 10 for decikelvin in _counted(data, "H"))
+        current, mv, remaining, extra_items, total, cycles = _take(data, "hHHBHH")
+        if extra_items == 4:  # modules above 65 Ah
+            remaining, total = (int.from_bytes(mah) for mah in _take(data, "3s3s"))
+        if not (total and cells_v):
+            raise ValueError("a module has no capacity or no cells")
+        modules.append(Module(cells_v, temperatures_c, current / 10, mv / 1000, remaining / 1e3, total / 1e3, cycles))
+    if not modules or data.read():
+        raise ValueError("the frame does not hold its count of modules")
+    return modules
+
+
+def parse_alarms(info: bytes, stack: bool = True) -> int:
+    """Status 1 of all modules in bits 0-7; then a cell, a temperature, and a current or the voltage out of range."""
+    count, word = _take(BytesIO(info), "BB")[1] if stack else 1, 0
+    if not count:
+        raise ValueError("the frame holds no module")
+    size = (len(info) - 2) // count  # some modules add a byte
+    for module in range(count):
+        data = BytesIO(info[2 + module * size :][:size])
+        cells, temperatures, others = _counted(data, "B"), _counted(data, "B"), _take(data, "3B")
+        status, _, _, faulty_cells = _take(data, "BBBH")
+        word |= status | (any(cells) or faulty_cells > 0) << 8 | any(temperatures) << 9 | any(others) << 10
+    return word
+
+
+def parse_limits(info: bytes) -> tuple[float, float]:
+    """The charge and discharge current that one module allows."""
+    _, _, _, charge, discharge, status = _take(BytesIO(info), "BHHhhB")
+    return abs(charge) / 10 * (status >> 7 & 1), abs(discharge) / 10 * (status >> 6 & 1)
+
+
+def _parse_maker(info: bytes) -> str:
+    name, major, minor, maker = _take(BytesIO(info), "10sBB20s")
+    return ",".join([*(text.decode("latin-1").strip("\0- ") for text in (maker, name)), f"{major}.{minor}"])
+
+
+class PylontechDevice(Device[SerialLink]):
+    def __init__(self, definition: Definition, link: SerialLink, address: int) -> None:
+        super().__init__(definition, link)
+        self._address = address
+        self._limits_a: dict[int, tuple[float, float]] = {}
+
+    def state(self) -> PackState:
+        self.connect()
+        modules = self._ask("analog", _WHOLE_STACK, parse_analog)
+        alarms = self._ask("alarms", _WHOLE_STACK, parse_alarms)
+        # Limits come one module at a time: refresh the oldest.
+        addresses = range(self._address, self._address + len(modules))
+        self._limits_a = dict(pair for pair in list(self._limits_a.items())[1:] if pair[0] in addresses)
+        for address in addresses:
+            if address not in self._limits_a:
+                self._limits_a[address] = self._ask("limits", bytes([address]), parse_limits, address)
+        # Parallel modules share the current, so the weakest sets the limit.
+        charge_a, discharge_a = (min(each) * len(modules) for each in zip(*self._limits_a.values(), strict=True))
+        return PackState(
+            soc=sum(module.remaining_ah for module in modules) / sum(module.total_ah for module in modules),
+            voltage_v=sum(module.voltage_v for module in modules) / len(modules),
+            current_a=sum(module.current_a for module in modules),
+            cells_v=tuple(volts for module in modules for volts in module.cells_v),
+            temperatures_c=tuple(celsius for module in modules for celsius in module.temperatures_c),
+            charge_limit_a=charge_a,
+            discharge_limit_a=discharge_a,
+            alarms=tuple(self.definition.points["alarms"].faults(alarms)),
+        )
+
+    def _ask(self, point: str, info: bytes, parse: Callable[[bytes], Parsed], address: int = 0) -> Parsed:
+        address = address or self._address
+        reply = self.link.ask(frame(address, self.definition.points[point].command or 0, info), b"\r")
+        try:
+            return parse(unframe(reply, address))
+        except ValueError as error:
+            self.link.close()
+            raise LinkError(f"bad reply to the {point} request: {error}") from None
+
+    def _identify(self) -> str:
+        return self._ask("maker", b"", _parse_maker)

@@ -1,0 +1,176 @@
+"""One small class per role. The bench sees these, never a vendor's commands."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from hil.drivers.device import PointDevice
+from hil.drivers.links import Refused
+from hil.errors import InputError
+from hil.model.pv import Curve
+
+# Trips sit this far above the limits, so that running at a limit does not trip.
+_TRIP_MARGIN = 1.05
+
+
+class Monitored:
+    """An instrument that reports its own faults."""
+
+    def __init__(self, device: PointDevice[Any]) -> None:
+        self.device = device
+
+    def faults(self) -> list[str]:
+        return self.device.faults_in(self.device.read(*self.device.definition.fault_points))
+
+
+class Output(Monitored):
+    """A source or load that can be switched. Switching is always read back."""
+
+    is_on = False
+
+    def switch(self, on: bool) -> None:
+        try:
+            self.device.do("on" if on else "off")
+        except Refused:
+            if on:  # an error left over from a trip must not hide that the output is off
+                raise
+        if self.device.read("on")["on"] != on:
+            raise Refused(f"the output does not read back as {'on' if on else 'off'}")
+        self.is_on = on
+
+    def make_safe(self) -> None:
+        try:
+            self.device.do("take_control")
+        finally:
+            self.switch(False)
+
+    def faults(self) -> list[str]:
+        state = self.device.read("on", *self.device.definition.fault_points)
+        surprise = [] if state["on"] == self.is_on else [f"the output went {'off' if self.is_on else 'on'}"]
+        return self.device.faults_in(state) + surprise
+
+    def _limit(self, voltage_v: float, current_a: float, power_w: float, **more: float) -> None:
+        """Write the limits and the trips above them."""
+        limits = {"voltage_v": voltage_v, "current_a": current_a, "power_w": power_w}
+        rated = self.device.ratings()
+        trips = {
+            f"trip_{key}": min(value * _TRIP_MARGIN, getattr(rated, key) or math.inf) for key, value in limits.items()
+        }
+        self.device.do("configure", **limits, **trips, **more)
+
+
+class PvSource(Output):
+    def configure(self, voltage_v: float, current_a: float, power_w: float) -> None:
+        self._limit(voltage_v, current_a, power_w)
+
+    def play(self, curve: Curve | None) -> None:
+        """Follow `curve`. Emulators refuse a zero curve, so night (None) switches the output off."""
+        if curve:
+            self.device.do("curve", **asdict(curve))
+        if self.is_on != bool(curve):
+            self.switch(bool(curve))
+
+
+class DcSupply(Output):
+    def configure(self, hold_v: float, floor_v: float, ceiling_v: float, current_a: float, power_w: float) -> None:
+        """Stand in for a pack: hold a voltage, sourcing or sinking."""
+        self._limit(ceiling_v, current_a, power_w, hold_v=hold_v, floor_v=floor_v)
+
+
+class Grid(Output):
+    def configure(self, voltage_v: float, frequency_hz: float, current_a: float) -> None:
+        self._limit(voltage_v, current_a, voltage_v * current_a, frequency_hz=frequency_hz)
+
+
+class Load(Output):
+    def configure(self, voltage_v: float, power_w: float) -> None:
+        current_a = power_w / voltage_v
+        self._limit(voltage_v, current_a, power_w, peak_a=2 * current_a)
+        self.draw(0.0)
+
+    def draw(self, power_w: float) -> None:
+        self.device.do("draw", power_w=power_w)
+
+
+class BatteryInverter(Monitored):
+    """Power is positive when charging."""
+
+    _rated_w = math.nan
+    _watchdog_s = 0.0
+
+    def configure(self, watchdog_s: float) -> None:
+        self._rated_w, self._watchdog_s = self.device.ratings().power_w or math.nan, watchdog_s
+        self.device.do("configure", watchdog_s=watchdog_s)
+
+    def set_power(self, power_w: float) -> None:
+        action = "charge" if power_w > 0 else "discharge" if power_w < 0 else "hold"
+        percent = 100 * abs(power_w) / self._rated_w
+        self.device.do(action, power_w=abs(power_w), percent=percent, watchdog_s=self._watchdog_s)
+
+    def make_safe(self) -> None:
+        self.device.do("off")
+
+    def soc(self) -> float:
+        return self.device.read("soc")["soc"]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The inputs that add up to a measuring point. `scale` is a sensor's ratio, negative if it is reversed."""
+
+    inputs: tuple[str, ...]
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class ErrorLimit:
+    """A reading is within `of_reading` × |reading| + `offset_w` of the truth."""
+
+    of_reading: float
+    offset_w: float
+    range_w: float | None
+
+
+class Meter(Monitored):
+    def __init__(self, device: PointDevice[Any], channels: Mapping[str, Channel]) -> None:
+        super().__init__(device)
+        self.channels = channels
+        self._names = {point: [f"power_{name}" for name in each.inputs] for point, each in channels.items()}
+
+    def ranges(self, point: str, voltage_v: float, current_a: float) -> tuple[float, float] | None:
+        """The smallest ranges that hold these values; None on a meter without ranges."""
+        accuracy, channel = self.device.definition.accuracy, self.channels[point]
+        if not (accuracy and accuracy.voltage_ranges_v):
+            return None
+        current_a /= abs(channel.scale)
+        volts = [step for step in accuracy.voltage_ranges_v if step >= voltage_v]
+        amperes = [step for step in accuracy.current_ranges_a if step >= current_a]
+        if not (volts and amperes):
+            raise InputError(
+                f"{point} reaches {voltage_v:.0f} V and {current_a:.1f} A at the meter, beyond its ranges; "
+                "fit a current sensor and give its ratio as scale"
+            )
+        return min(volts), min(amperes)
+
+    def configure(self, peaks: Mapping[str, tuple[float, float]]) -> dict[str, ErrorLimit]:
+        """Choose ranges for each point's peak voltage and current, and return the errors that follow."""
+        self.device.do("configure")
+        accuracy, limits = self.device.definition.accuracy, {}
+        assert accuracy
+        for point, channel in self.channels.items():
+            range_w, gain = 0.0, abs(channel.scale) * len(channel.inputs)
+            if ranges := self.ranges(point, *peaks[point]):
+                range_w = ranges[0] * ranges[1] * gain
+                for name in channel.inputs:
+                    self.device.do("range", input=int(name), voltage_v=ranges[0], current_a=ranges[1])
+            offset_w = accuracy.of_range * range_w + accuracy.offset_w * gain
+            limits[point] = ErrorLimit(accuracy.of_reading, offset_w, range_w or None)
+        return limits
+
+    def powers_w(self) -> dict[str, float]:
+        values = self.device.read(*(name for names in self._names.values() for name in names))
+        return {
+            point: self.channels[point].scale * sum(values[name] for name in names)
+            for point, names in self._names.items()
+        }
