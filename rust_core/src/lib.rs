@@ -1,5 +1,21 @@
-//! The battery planner.
+//! The battery planner: the cheapest use of a battery over a horizon of known prices and energies.
+//!
+//! The solvers work in stored energy. A *level* is the stored energy less that at the start of the
+//! plan, and a *move* is one step's change of level, positive when charging. Both are in kWh.
 
+mod backward;
+mod budget;
+mod continuous;
+mod curve;
+mod enumerate;
+mod input;
+mod planner;
+mod problem;
 #[cfg(feature = "python")]
-#[pyo3::pymodule]
-mod _core {}
+mod python;
+mod step;
+mod store;
+mod tree;
+
+pub use input::{Battery, Error, Method, Request, Row};
+pub use planner::{Plan, Planner, Status};

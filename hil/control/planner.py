@@ -1,0 +1,154 @@
+"""The cheapest use of a battery over a horizon. The solvers are in `rust_core`."""
+
+from dataclasses import dataclass
+from numbers import Real
+from time import perf_counter
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hil import _core
+from hil.errors import InputError
+from hil.model.battery import Battery
+
+_COLUMNS = ("buy", "sell", "deficit_kwh", "surplus_kwh")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Plan:
+    """A feasible plan for every step. Its arrays are read-only.
+
+    Attributes
+    ----------
+    cost
+        Of all imports and exports, less the terminal value of the energy stored at the end.
+    power_kw
+        At the AC side, one value a step, positive when charging. [kW]
+    status
+        "optimal"; "approximate" if breakpoints were dropped; "shorter-horizon" or "fallback" if the
+        deadline left some or all steps to self-consumption.
+    actions
+        The tree's action number for each step; None for the method "continuous".
+    error_bound
+        The cost is at most this far above the optimum; infinite if the deadline cut in.
+    """
+
+    cost: float
+    power_kw: NDArray[np.float64]
+    status: Literal["optimal", "approximate", "shorter-horizon", "fallback"]
+    actions: NDArray[np.int8] | None
+    error_bound: float
+
+
+class Planner:
+    """Plans again and again for one battery. It keeps no state, so threads may share it.
+
+    An outlook is a float64 array of shape (steps, 4): buy, sell, deficit_kwh and surplus_kwh.
+    """
+
+    def __init__(self, battery: Battery, method: str = "tree", step_h: float = 1.0) -> None:
+        if not isinstance(battery, Battery):
+            raise InputError(f"battery is of type {type(battery).__name__}; give a hil.Battery")
+        self._solver = _core.Planner(
+            battery.capacity_kwh,
+            battery.power_kw,
+            battery.charge_efficiency,
+            battery.discharge_efficiency,
+            str(method),
+            step_h,
+        )
+
+    def solve(
+        self,
+        outlook: NDArray[np.float64],
+        soc_kwh: float,
+        terminal_value: float = 0.0,
+        deadline_s: float | None = None,
+    ) -> Plan:
+        """The whole plan; see `plan`."""
+        cost, power_kw, status, actions, error_bound = self._solver.solve(
+            outlook, soc_kwh, terminal_value, deadline_s
+        )
+        numbers = None if actions is None else np.frombuffer(actions, np.int8)
+        return Plan(cost, np.frombuffer(power_kw), status, numbers, error_bound)
+
+    def first(
+        self, outlook: NDArray[np.float64], soc_kwh: float, terminal_value: float = 0.0
+    ) -> tuple[int | None, float]:
+        """The action and power_kw of the first step of `solve`, for less work."""
+        return self._solver.first(outlook, soc_kwh, terminal_value)
+
+
+def plan(
+    buy: ArrayLike,
+    sell: ArrayLike,
+    deficit_kwh: ArrayLike,
+    surplus_kwh: ArrayLike,
+    battery: Battery,
+    soc_kwh: float = 0.0,
+    method: str = "tree",
+    step_h: float = 1.0,
+    deadline_s: float | None = None,
+    *,
+    terminal_value: float = 0.0,
+) -> Plan:
+    """Find the cheapest use of a battery.
+
+    Parameters
+    ----------
+    buy, sell
+        The price of imports and of exports in each step. [money/kWh]
+    deficit_kwh, surplus_kwh
+        What each step imports and exports while the battery rests. [kWh]
+    battery
+        The battery to plan for.
+    soc_kwh
+        The energy stored at the start. [kWh]
+    method
+        "tree" for the best of five actions a step, "enumerate" for the same by plain search,
+        or "continuous" for any power.
+    step_h
+        The length of a step. [h]
+    deadline_s
+        Return the best plan found by then; None to wait for the optimum. [s]
+    terminal_value
+        The worth of energy stored at the end. [money/kWh]
+
+    Raises
+    ------
+    InputError
+        For bad input, or an enumeration too large to finish without a deadline.
+    """
+    started_s = perf_counter()
+    outlook = _outlook(buy, sell, deficit_kwh, surplus_kwh)
+    if deadline_s is not None and isinstance(deadline_s, Real) and deadline_s > 0:
+        deadline_s = max(0.0, deadline_s - (perf_counter() - started_s))
+    return Planner(battery, method, step_h).solve(outlook, soc_kwh, terminal_value, deadline_s)
+
+
+def _outlook(*series: ArrayLike) -> NDArray[np.float64]:
+    columns = list(map(_column, _COLUMNS, series))
+    steps = len(columns[0])
+    outlook = np.empty((steps, len(columns)))
+    for index, column in enumerate(columns):
+        if len(column) != steps:
+            raise InputError(
+                f"{_COLUMNS[index]} has length {len(column)} and buy has length {steps}; give one value a step"
+            )
+        outlook[:, index] = column
+    return outlook
+
+
+def _column(name: str, values: ArrayLike) -> NDArray[Any]:
+    try:
+        column = np.asarray(values)
+        if column.dtype.kind == "O":
+            column = column.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} is not a sequence of numbers: {error}") from None
+    if column.ndim != 1:
+        raise InputError(f"{name} has shape {column.shape}; give a flat sequence, one value a step")
+    if column.dtype.kind not in "fiu":
+        raise InputError(f"{name} holds {column.dtype.name} values; give numbers")
+    return column

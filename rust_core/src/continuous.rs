@@ -1,0 +1,113 @@
+//! `continuous`: each step takes any one move between the limits.
+
+use std::mem::swap;
+
+use crate::backward::Rule;
+use crate::budget::Stop;
+use crate::curve::{Curve, Piece};
+use crate::problem::{Choice, Problem, TIE};
+use crate::step::Segment;
+use crate::tree::Tree;
+
+#[derive(Default)]
+pub struct Continuous {
+    tree: Tree,
+    candidate: Curve,
+    spare: Curve,
+}
+
+impl Rule for Continuous {
+    fn step_back(&mut self, problem: &Problem, t: usize, next: &Curve, curve: &mut Curve) {
+        let segments = problem.steps[t].segments();
+        if segments.is_sorted_by_key(|s| s.slope) && next.pieces.is_sorted_by_key(|p| p.slope) {
+            return merge_slopes(problem, t, next, curve);
+        }
+        // A best move ends at a knot of the step's cost, as in the tree, or at one of `next`.
+        self.tree.step_back(problem, t, next, curve);
+        for segment in segments {
+            into_valleys(segment, next, &mut self.candidate);
+            if self.candidate.pieces.len() > 1 {
+                self.candidate.crop((curve.start, curve.end()));
+                self.spare.set_to_minimum(curve, &self.candidate, problem.noise);
+                swap(curve, &mut self.spare);
+            }
+        }
+    }
+
+    fn is_done(_: usize, _: &Curve) -> bool {
+        false
+    }
+
+    /// Among ties the smallest move wins.
+    fn choose(problem: &Problem, t: usize, level: f64, _: usize, next: &Curve) -> Result<Choice, Stop> {
+        let (step, store) = (&problem.steps[t], &problem.store);
+        let knots = step.knots().map(|change| store.after(level, change));
+        let first = next.pieces.partition_point(|piece| piece.end < level + store.down);
+        let bends = next.pieces[first..].iter().take_while(|piece| piece.end < level + store.up);
+        let options: Vec<(f64, f64)> = knots
+            .map(|target| (target, next.at(target)))
+            .chain(bends.map(|piece| (piece.end, piece.at(piece.end))))
+            .map(|(target, later)| (target, step.cost(target - level) + later))
+            .collect();
+        let least = options.iter().fold(f64::INFINITY, |least, o| least.min(o.1));
+        let ties = options.iter().filter(|o| o.1 <= least + TIE).map(|o| o.0);
+        let nearest = ties.min_by(|a, b| (a - level).abs().total_cmp(&(b - level).abs()));
+        Ok(Choice { level: nearest.unwrap_or(level), action: None })
+    }
+}
+
+/// The step back where both costs are convex: their pieces, in order of slope.
+fn merge_slopes(problem: &Problem, t: usize, next: &Curve, curve: &mut Curve) {
+    let step = &problem.steps[t];
+    let constant = next.pieces[0].at(next.start);
+    let mut segments = step.segments().iter().rev().peekable();
+    let mut change = segments.peek().map_or(0.0, |segment| segment.end);
+    let mut cost = step.cost(change) - constant;
+    let (mut target, mut later) = (next.start, 0.0);
+    curve.pieces.clear();
+    let mut push = |piece: Piece| curve.push(&piece, piece.end, problem.noise);
+    for piece in &next.pieces {
+        while let Some(segment) = segments.next_if(|segment| -segment.slope < piece.slope) {
+            push(segment.toward(target, later));
+            change = segment.start;
+            cost = segment.slope * change + segment.offset - constant;
+        }
+        push(piece.before(change, cost));
+        (target, later) = (piece.end, piece.at(piece.end) - constant);
+    }
+    segments.for_each(|segment| push(segment.toward(target, later)));
+    curve.crop(problem.store.reach(t));
+}
+
+/// Sets `curve` to the least cost of moving, within `segment`, to a bend of `next` that is a local
+/// minimum at the segment's price. It is infinite where no such bend is in reach.
+fn into_valleys(segment: &Segment, next: &Curve, curve: &mut Curve) {
+    let constant = next.pieces[0].at(next.start);
+    let gap = |end| Piece { end, slope: 0.0, offset: f64::INFINITY };
+    let pieces = &mut curve.pieces;
+    pieces.clear();
+    for pair in next.pieces.windows(2) {
+        if pair[0].slope + segment.slope > 0.0 || pair[1].slope + segment.slope <= 0.0 {
+            continue;
+        }
+        let valley = pair[0].end;
+        let line = segment.toward(valley, pair[0].at(valley) - constant);
+        let from = valley - segment.end;
+        if pieces.last().is_none_or(|last| last.end < from) {
+            pieces.push(gap(from));
+        }
+        // The lines are parallel and equally long, so those this one undercuts are the last ones.
+        while let [.., before, last] = &mut pieces[..] {
+            if last.offset < line.offset {
+                break;
+            }
+            if before.end < from {
+                last.end = from;
+                break;
+            }
+            pieces.pop();
+        }
+        pieces.push(line);
+    }
+    pieces.push(gap(f64::INFINITY));
+}

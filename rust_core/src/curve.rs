@@ -1,0 +1,136 @@
+//! Piecewise-linear functions of the level.
+
+/// `slope * level + offset`, from the end of the piece before up to `end`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Piece {
+    pub end: f64,
+    pub slope: f64,
+    pub offset: f64,
+}
+
+impl Piece {
+    #[inline]
+    pub fn at(&self, level: f64) -> f64 {
+        self.slope * level + self.offset
+    }
+
+    /// This piece as seen from before a move of `change` that costs `cost`.
+    #[inline]
+    pub fn before(&self, change: f64, cost: f64) -> Self {
+        Self { end: self.end - change, slope: self.slope, offset: self.at(change) + cost }
+    }
+}
+
+/// Differences of level and of cost that count as none, lest rounding breed pieces.
+#[derive(Clone, Copy)]
+pub struct Noise {
+    pub level: f64,
+    pub cost: f64,
+}
+
+/// A function from `start` to the end of its last piece.
+#[derive(Clone, Debug, Default)]
+pub struct Curve {
+    pub start: f64,
+    pub pieces: Vec<Piece>,
+}
+
+impl Curve {
+    pub fn at(&self, level: f64) -> f64 {
+        let inner = &self.pieces[..self.pieces.len() - 1];
+        self.pieces[inner.partition_point(|piece| piece.end < level)].at(level)
+    }
+
+    pub fn end(&self) -> f64 {
+        self.pieces[self.pieces.len() - 1].end
+    }
+
+    /// The least and the greatest slope.
+    pub fn slopes(&self) -> (f64, f64) {
+        let (mut least, mut most) = (f64::INFINITY, f64::NEG_INFINITY);
+        for &Piece { slope, .. } in &self.pieces {
+            least = if slope < least { slope } else { least };
+            most = if slope > most { slope } else { most };
+        }
+        (least, most)
+    }
+
+    /// Cuts the curve down, or stretches its outer pieces, to span exactly these levels.
+    pub fn crop(&mut self, (start, end): (f64, f64)) {
+        let inner = &self.pieces[..self.pieces.len() - 1];
+        let last = inner.partition_point(|piece| piece.end < end);
+        let first = inner[..last].partition_point(|piece| piece.end <= start);
+        self.pieces.truncate(last + 1);
+        self.pieces[last].end = end;
+        self.pieces.drain(..first);
+        self.start = start;
+    }
+
+    /// Becomes the minimum of two curves of the same span. Only `b` may have infinite offsets.
+    pub fn set_to_minimum(&mut self, a: &Curve, b: &Curve, noise: Noise) {
+        self.start = a.start;
+        self.pieces.clear();
+        let (mut i, mut j, mut from) = (0, 0, a.start);
+        while let (Some(p), Some(q)) = (a.pieces.get(i), b.pieces.get(j)) {
+            let to = if p.end < q.end { p.end } else { q.end };
+            let (slope, offset) = (p.slope - q.slope, p.offset - q.offset);
+            let (left, right) = (slope * from + offset, slope * to + offset);
+            if left <= noise.cost && right <= noise.cost {
+                self.push(p, to, noise);
+            } else if left >= -noise.cost && right >= -noise.cost {
+                self.push(q, to, noise);
+            } else {
+                let (first, second) = if left < 0.0 { (p, q) } else { (q, p) };
+                self.push(first, (-offset / slope).max(from).min(to), noise);
+                self.push(second, to, noise);
+            }
+            i += usize::from(p.end <= to);
+            j += usize::from(q.end <= to);
+            from = to;
+        }
+    }
+
+    /// Continues along `line` up to `end`, adding a piece only for a real bend.
+    #[inline]
+    pub fn push(&mut self, line: &Piece, end: f64, noise: Noise) {
+        match self.pieces.last_mut() {
+            Some(last)
+                if (last.slope == line.slope && (last.offset - line.offset).abs() <= noise.cost)
+                    || end - last.end <= noise.level =>
+            {
+                last.end = end;
+            }
+            _ => self.pieces.push(Piece { end, ..*line }),
+        }
+    }
+
+    /// Straightens the slightest bends until `limit` pieces are left at most.
+    /// Returns a bound on how far any value moved.
+    pub fn thin(&mut self, limit: usize) -> f64 {
+        let mut error = 0.0;
+        while self.pieces.len() > limit {
+            let mut from = self.start;
+            let mut chords = Vec::with_capacity(self.pieces.len() / 2);
+            for pair in self.pieces.chunks_exact(2) {
+                let (p, q) = (pair[0], pair[1]);
+                let share = (p.end - from) / (q.end - from).max(f64::MIN_POSITIVE);
+                let slope = q.slope + share * (p.slope - q.slope);
+                let chord = Piece { end: q.end, slope, offset: p.at(from) - slope * from };
+                chords.push((chord, (chord.at(p.end) - p.at(p.end)).abs()));
+                from = q.end;
+            }
+            let mut bends: Vec<f64> = chords.iter().map(|&(_, bend)| bend).collect();
+            let (_, &mut median, _) = bends.select_nth_unstable_by(chords.len() / 2, f64::total_cmp);
+            let mut thinned = Vec::with_capacity(self.pieces.len());
+            for (k, pair) in self.pieces.chunks(2).enumerate() {
+                match chords.get(k) {
+                    Some(&(chord, bend)) if bend.total_cmp(&median).is_le() => thinned.push(chord),
+                    _ => thinned.extend(pair),
+                }
+            }
+            self.pieces = thinned;
+            error += median;
+        }
+        error
+    }
+}

@@ -1,0 +1,180 @@
+//! Checks a request, runs a method within its deadline, and turns the path into a plan.
+
+use std::time::Instant;
+
+use crate::backward::{self, LIMITS};
+use crate::budget::{Budget, Stop};
+use crate::continuous::Continuous;
+use crate::enumerate;
+use crate::input::{Battery, Error, Method, Request};
+use crate::problem::{Choice, Path, Problem, TIE};
+use crate::step::bill;
+use crate::store::{CHARGE_FROM_PV, DISCHARGE_TO_HOUSE, Store};
+use crate::tree::Tree;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Status {
+    Optimal,
+    /// Pieces were dropped; see the error bound.
+    Approximate,
+    /// The deadline allowed only the first steps to be solved; the rest are self-consumption.
+    ShorterHorizon,
+    /// Self-consumption throughout.
+    Fallback,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Plan {
+    /// Of all imports and exports, less the terminal value of what is stored at the end.
+    pub cost: f64,
+    /// One value a step, positive when charging.
+    pub power_kw: Vec<f64>,
+    pub status: Status,
+    /// None for `continuous`.
+    pub actions: Option<Vec<u8>>,
+    /// The cost is at most this far above the optimum; infinite where the deadline cut in.
+    pub error_bound: f64,
+}
+
+/// Holds no state between calls. Each call asks `interrupted` now and then whether to give up.
+pub struct Planner {
+    battery: Battery,
+    method: Method,
+    step_h: f64,
+}
+
+impl Planner {
+    pub fn new(battery: Battery, method: Method, step_h: f64) -> Result<Self, Error> {
+        battery.check(step_h)?;
+        Ok(Self { battery, method, step_h })
+    }
+
+    /// A feasible plan for every step, by the deadline if there is one.
+    pub fn solve(
+        &self,
+        request: &Request,
+        deadline: Option<Instant>,
+        interrupted: &mut dyn FnMut() -> bool,
+    ) -> Result<Plan, Error> {
+        let store = self.admit(request, deadline)?;
+        let steps = request.outlook.len();
+        let mut budget = Budget::new(deadline, interrupted);
+        if deadline.is_none() || steps == 0 {
+            let path = self.path(store, request, steps, steps, &mut budget);
+            return Ok(self.plan(store, request, &path.or(Err(Error::Interrupted))?));
+        }
+        let none = Path { choices: Vec::new(), error_bound: 0.0 };
+        let mut best = self.plan(store, request, &none);
+        let mut horizon = 0;
+        while horizon < steps {
+            horizon = self.longer(horizon, steps);
+            match budget.look().and_then(|()| self.path(store, request, horizon, horizon, &mut budget)) {
+                Ok(path) => {
+                    let plan = self.plan(store, request, &path);
+                    if horizon == steps || plan.cost <= best.cost + TIE {
+                        best = plan;
+                    }
+                }
+                Err(Stop::Deadline) => break,
+                Err(Stop::Interrupted) => return Err(Error::Interrupted),
+            }
+        }
+        Ok(best)
+    }
+
+    /// The action and power of the first step of `solve`, for less work. With no steps, rest.
+    pub fn first(
+        &self,
+        request: &Request,
+        interrupted: &mut dyn FnMut() -> bool,
+    ) -> Result<(Option<u8>, f64), Error> {
+        let store = self.admit(request, None)?;
+        let steps = request.outlook.len();
+        let path = self.path(store, request, steps, steps.min(1), &mut Budget::new(None, interrupted));
+        Ok(match path.or(Err(Error::Interrupted))?.choices.first() {
+            Some(choice) => (choice.action, self.power_kw(store.ac_kwh(choice.level))),
+            None => (self.has_actions().then_some(0), 0.0),
+        })
+    }
+
+    fn admit(&self, request: &Request, deadline: Option<Instant>) -> Result<Store, Error> {
+        request.check(&self.battery)?;
+        if self.method == Method::Enumerate && deadline.is_none() {
+            enumerate::check_size(request.outlook.len())?;
+        }
+        Ok(Store::new(&self.battery, self.step_h, request.soc_kwh))
+    }
+
+    /// The next horizon to try. The shorter ones together add about a third to the work.
+    fn longer(&self, horizon: usize, steps: usize) -> usize {
+        if self.method == Method::Enumerate {
+            return horizon + 1;
+        }
+        let mut longer = steps;
+        while longer / 4 > horizon {
+            longer /= 4;
+        }
+        longer
+    }
+
+    /// The first `wanted` choices of the cheapest path through the first `horizon` steps.
+    fn path(
+        &self,
+        store: Store,
+        request: &Request,
+        horizon: usize,
+        wanted: usize,
+        budget: &mut Budget,
+    ) -> Result<Path, Stop> {
+        let outlook = &request.outlook[..horizon];
+        let problem = Problem::new(store, outlook, request.terminal_value, budget)?;
+        match self.method {
+            Method::Tree => backward::solve::<Tree>(&problem, wanted, &LIMITS, budget),
+            Method::Continuous => backward::solve::<Continuous>(&problem, wanted, &LIMITS, budget),
+            Method::Enumerate => enumerate::solve(&problem, wanted, budget),
+        }
+    }
+
+    /// Follows the path, then self-consumption, and prices the whole at the meter.
+    fn plan(&self, store: Store, request: &Request, path: &Path) -> Plan {
+        let steps = request.outlook.len();
+        let (mut power_kw, mut actions) = (Vec::with_capacity(steps), Vec::with_capacity(steps));
+        let (mut level, mut cost) = (0.0, 0.0);
+        for (t, row) in request.outlook.iter().enumerate() {
+            let choice = path.choices.get(t).copied().unwrap_or_else(|| {
+                let spare = row.surplus_kwh > row.deficit_kwh;
+                let action = if spare { CHARGE_FROM_PV } else { DISCHARGE_TO_HOUSE };
+                let level = store.after(level, store.actions(row)[usize::from(action)]);
+                Choice { level, action: Some(action) }
+            });
+            let ac_kwh = store.ac_kwh(choice.level - level);
+            cost += bill(row, ac_kwh);
+            power_kw.push(self.power_kw(ac_kwh));
+            actions.extend(choice.action);
+            level = choice.level;
+        }
+        let (status, error_bound) = match path.choices.len() {
+            solved if solved == steps && path.error_bound == 0.0 => (Status::Optimal, 0.0),
+            solved if solved == steps => (Status::Approximate, path.error_bound),
+            0 => (Status::Fallback, f64::INFINITY),
+            _ => (Status::ShorterHorizon, f64::INFINITY),
+        };
+        Plan {
+            cost: cost - request.terminal_value * (level - store.floor),
+            power_kw,
+            status,
+            actions: self.has_actions().then_some(actions),
+            error_bound,
+        }
+    }
+
+    /// Clamped, so that rounding never oversteps the limit; adding 0 turns -0 into 0.
+    fn power_kw(&self, ac_kwh: f64) -> f64 {
+        let limit_kw = self.battery.power_kw.unwrap_or(f64::INFINITY);
+        (ac_kwh / self.step_h).clamp(-limit_kw, limit_kw) + 0.0
+    }
+
+    fn has_actions(&self) -> bool {
+        self.method != Method::Continuous
+    }
+}

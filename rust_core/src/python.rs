@@ -1,0 +1,127 @@
+//! The binding, `hil._core`: converts, and releases the interpreter lock while solving.
+
+use std::time::{Duration, Instant};
+
+use pyo3::buffer::PyBuffer;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::{Battery, Error, Request, Row, Status};
+
+pyo3::import_exception!(hil.errors, InputError);
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Input(message) => InputError::new_err(message),
+            Error::Interrupted => pyo3::exceptions::PyKeyboardInterrupt::new_err(()),
+        }
+    }
+}
+
+type Object<'py> = Bound<'py, PyAny>;
+/// Cost, powers as native doubles, status, actions and error bound.
+type Solved<'py> = (f64, Bound<'py, PyBytes>, &'static str, Option<Vec<u8>>, f64);
+
+#[pyclass(frozen, module = "hil._core")]
+struct Planner(crate::Planner);
+
+#[pymethods]
+impl Planner {
+    #[new]
+    fn new(
+        capacity_kwh: f64,
+        power_kw: Option<f64>,
+        charge_efficiency: f64,
+        discharge_efficiency: f64,
+        method: &str,
+        step_h: &Object,
+    ) -> PyResult<Self> {
+        let battery = Battery { capacity_kwh, power_kw, charge_efficiency, discharge_efficiency };
+        let step_h = number("step_h", step_h)?;
+        Ok(Self(crate::Planner::new(battery, method.parse()?, step_h)?))
+    }
+
+    fn solve<'py>(
+        &self,
+        outlook: &Object<'py>,
+        soc_kwh: &Object,
+        terminal_value: &Object,
+        deadline_s: Option<&Object>,
+    ) -> PyResult<Solved<'py>> {
+        let deadline = deadline_s.map(deadline).transpose()?.flatten();
+        let plan = detached(outlook, soc_kwh, terminal_value, |request, interrupted| {
+            self.0.solve(request, deadline, interrupted)
+        })?;
+        let power_kw: Vec<_> = plan.power_kw.iter().map(|kw| kw.to_ne_bytes()).collect();
+        let power_kw = PyBytes::new(outlook.py(), power_kw.as_flattened());
+        let status = match plan.status {
+            Status::Optimal => "optimal",
+            Status::Approximate => "approximate",
+            Status::ShorterHorizon => "shorter-horizon",
+            Status::Fallback => "fallback",
+        };
+        Ok((plan.cost, power_kw, status, plan.actions, plan.error_bound))
+    }
+
+    fn first(
+        &self,
+        outlook: &Object,
+        soc_kwh: &Object,
+        terminal_value: &Object,
+    ) -> PyResult<(Option<u8>, f64)> {
+        detached(outlook, soc_kwh, terminal_value, |request, interrupted| self.0.first(request, interrupted))
+    }
+}
+
+/// Runs `solve` on a copy of the input without the lock; what a signal handler raises ends it.
+fn detached<T: Send>(
+    outlook: &Object,
+    soc_kwh: &Object,
+    terminal_value: &Object,
+    solve: impl Send + FnOnce(&Request, &mut dyn FnMut() -> bool) -> Result<T, Error>,
+) -> PyResult<T> {
+    let request = Request {
+        outlook: &rows(outlook)?,
+        soc_kwh: number("soc_kwh", soc_kwh)?,
+        terminal_value: number("terminal_value", terminal_value)?,
+    };
+    let mut raised = None;
+    let result = outlook.py().detach(|| {
+        solve(&request, &mut || {
+            raised = Python::try_attach(|py| py.check_signals().err()).flatten();
+            raised.is_some()
+        })
+    });
+    result.map_err(|error| raised.unwrap_or_else(|| error.into()))
+}
+
+fn rows(outlook: &Object) -> PyResult<Vec<Row>> {
+    let buffer = PyBuffer::<f64>::get(outlook).ok().filter(|buffer| matches!(buffer.shape(), [_, 4]));
+    let Some(buffer) = buffer else {
+        return Err(InputError::new_err("outlook must be a float64 array of shape (steps, 4)"));
+    };
+    let values = buffer.to_vec(outlook.py())?;
+    let row = |v: &[f64]| Row { buy: v[0], sell: v[1], deficit_kwh: v[2], surplus_kwh: v[3] };
+    Ok(values.chunks_exact(4).map(row).collect())
+}
+
+fn number(name: &str, value: &Object) -> PyResult<f64> {
+    value.extract().map_err(|_: PyErr| InputError::new_err(format!("{name} is {value:?}; give a number")))
+}
+
+/// None for a deadline too far off for the clock.
+fn deadline(deadline_s: &Object) -> PyResult<Option<Instant>> {
+    let seconds = number("deadline_s", deadline_s)?;
+    if seconds.is_nan() || seconds < 0.0 {
+        let message = format!("deadline_s is {seconds:?}; give seconds, 0 or more, or None");
+        return Err(InputError::new_err(message));
+    }
+    Ok(Duration::try_from_secs_f64(seconds).ok().and_then(|wait| Instant::now().checked_add(wait)))
+}
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::Planner;
+}
