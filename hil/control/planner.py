@@ -67,9 +67,7 @@ class Planner:
         deadline_s: float | None = None,
     ) -> Plan:
         """The whole plan; see `plan`."""
-        cost, power_kw, status, actions, error_bound = self._solver.solve(
-            outlook, soc_kwh, terminal_value, deadline_s
-        )
+        cost, power_kw, status, actions, error_bound = self._solver.solve(outlook, soc_kwh, terminal_value, deadline_s)
         numbers = None if actions is None else np.frombuffer(actions, np.int8)
         return Plan(cost, np.frombuffer(power_kw), status, numbers, error_bound)
 
@@ -128,14 +126,18 @@ def plan(
 
 
 def _outlook(*series: ArrayLike) -> NDArray[np.float64]:
+    try:  # One conversion for all four is the quickest; what follows finds the fault if it fails.
+        table = np.array(series)
+        if table.ndim == 2 and table.dtype.char == "d":
+            return table.T.copy()
+    except (TypeError, ValueError):
+        pass
     columns = list(map(_column, _COLUMNS, series))
     steps = len(columns[0])
     outlook = np.empty((steps, len(columns)))
     for index, column in enumerate(columns):
         if len(column) != steps:
-            raise InputError(
-                f"{_COLUMNS[index]} has length {len(column)} and buy has length {steps}; give one value a step"
-            )
+            raise InputError(f"{_COLUMNS[index]} has length {len(column)}, but buy has {steps}; give one value a step")
         outlook[:, index] = column
     return outlook
 

@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 const WORK_PER_LOOK: usize = 2048;
 /// Asking for an interrupt may wait for the interpreter lock, so it is done seldom.
 const POLL: Duration = Duration::from_millis(50);
+/// A solve stops a tenth of its time early, but no more than this.
+const RESERVE: Duration = Duration::from_millis(20);
 
 #[derive(Debug, PartialEq)]
 pub enum Stop {
@@ -22,6 +24,8 @@ pub struct Budget<'a> {
 
 impl<'a> Budget<'a> {
     pub fn new(deadline: Option<Instant>, interrupted: &'a mut dyn FnMut() -> bool) -> Self {
+        // Giving up takes time too: a long solve has tens of megabytes to free.
+        let deadline = deadline.map(|due| due - RESERVE.min(due.duration_since(Instant::now()) / 10));
         Self { deadline, interrupted, polled: None, work: 0 }
     }
 

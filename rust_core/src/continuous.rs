@@ -41,18 +41,25 @@ impl Rule for Continuous {
     /// Among ties the smallest move wins.
     fn choose(problem: &Problem, t: usize, level: f64, _: usize, next: &Curve) -> Result<Choice, Stop> {
         let (step, store) = (&problem.steps[t], &problem.store);
-        let knots = step.knots().map(|change| store.after(level, change));
-        let first = next.pieces.partition_point(|piece| piece.end < level + store.down);
-        let bends = next.pieces[first..].iter().take_while(|piece| piece.end < level + store.up);
-        let options: Vec<(f64, f64)> = knots
-            .map(|target| (target, next.at(target)))
-            .chain(bends.map(|piece| (piece.end, piece.at(piece.end))))
-            .map(|(target, later)| (target, step.cost(target - level) + later))
-            .collect();
-        let least = options.iter().fold(f64::INFINITY, |least, o| least.min(o.1));
-        let ties = options.iter().filter(|o| o.1 <= least + TIE).map(|o| o.0);
-        let nearest = ties.min_by(|a, b| (a - level).abs().total_cmp(&(b - level).abs()));
-        Ok(Choice { level: nearest.unwrap_or(level), action: None })
+        let mut best = (level, next.at(level));
+        let mut offer = |target: f64, cost: f64| {
+            let nearer = (target - level).abs() < (best.0 - level).abs();
+            if cost < best.1 - TIE || (nearer && cost <= best.1 + TIE) {
+                best = (target, cost.min(best.1));
+            }
+        };
+        let last = next.pieces.len() - 1;
+        let mut k = next.index(level + store.down);
+        for change in step.knots() {
+            let target = store.after(level, change);
+            while k < last && next.pieces[k].end < target {
+                let bend = next.pieces[k].end;
+                offer(bend, step.cost(bend - level) + next.pieces[k].at(bend));
+                k += 1;
+            }
+            offer(target, step.cost(target - level) + next.pieces[k].at(target));
+        }
+        Ok(Choice { level: best.0, action: None })
     }
 }
 

@@ -37,8 +37,12 @@ pub struct Curve {
 
 impl Curve {
     pub fn at(&self, level: f64) -> f64 {
-        let inner = &self.pieces[..self.pieces.len() - 1];
-        self.pieces[inner.partition_point(|piece| piece.end < level)].at(level)
+        self.pieces[self.index(level)].at(level)
+    }
+
+    /// Which piece holds `level`; the outer pieces hold what lies beyond them.
+    pub fn index(&self, level: f64) -> usize {
+        self.pieces[..self.pieces.len() - 1].partition_point(|piece| piece.end < level)
     }
 
     pub fn end(&self) -> f64 {
@@ -58,8 +62,8 @@ impl Curve {
     /// Cuts the curve down, or stretches its outer pieces, to span exactly these levels.
     pub fn crop(&mut self, (start, end): (f64, f64)) {
         let inner = &self.pieces[..self.pieces.len() - 1];
-        let last = inner.partition_point(|piece| piece.end < end);
-        let first = inner[..last].partition_point(|piece| piece.end <= start);
+        let last = inner.iter().rposition(|piece| piece.end < end).map_or(0, |k| k + 1);
+        let first = inner[..last].iter().take_while(|piece| piece.end <= start).count();
         self.pieces.truncate(last + 1);
         self.pieces[last].end = end;
         self.pieces.drain(..first);
@@ -70,6 +74,7 @@ impl Curve {
     pub fn set_to_minimum(&mut self, a: &Curve, b: &Curve, noise: Noise) {
         self.start = a.start;
         self.pieces.clear();
+        self.pieces.reserve(a.pieces.len() + b.pieces.len());
         let (mut i, mut j, mut from) = (0, 0, a.start);
         while let (Some(p), Some(q)) = (a.pieces.get(i), b.pieces.get(j)) {
             let to = if p.end < q.end { p.end } else { q.end };
@@ -132,5 +137,35 @@ impl Curve {
             error += median;
         }
         error
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const NOISE: Noise = Noise { level: 1e-13, cost: 1e-13 };
+
+    fn curve(pieces: &[(f64, f64, f64)]) -> Curve {
+        let pieces = pieces.iter().map(|&(end, slope, offset)| Piece { end, slope, offset }).collect();
+        Curve { start: 0.0, pieces }
+    }
+
+    #[test]
+    fn the_minimum_keeps_crossings_and_drops_collinear_points() {
+        let (peak, flat) = (curve(&[(2.0, 1.0, 0.0), (4.0, -1.0, 4.0)]), curve(&[(4.0, 0.0, 1.0)]));
+        let mut least = Curve::default();
+        least.set_to_minimum(&peak, &flat, NOISE);
+        assert_eq!(least.pieces, curve(&[(1.0, 1.0, 0.0), (3.0, 0.0, 1.0), (4.0, -1.0, 4.0)]).pieces);
+    }
+
+    #[test]
+    fn thinning_moves_no_value_further_than_it_says() {
+        let tangents: Vec<_> = (0..101).map(f64::from).map(|x| (x + 0.5, 2.0 * x, -x * x)).collect();
+        let exact = curve(&tangents);
+        let mut thinned = exact.clone();
+        let error = thinned.thin(10);
+        assert!(thinned.pieces.len() <= 10);
+        assert!(exact.pieces.iter().all(|p| (thinned.at(p.end) - p.at(p.end)).abs() <= error));
     }
 }

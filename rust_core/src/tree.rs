@@ -38,7 +38,7 @@ impl Rule for Tree {
 
     /// The first steps reach only a few levels: trying those is quicker than more curves.
     fn is_done(t: usize, curve: &Curve) -> bool {
-        t < 8 && 1 << (2 * t) <= 4 * curve.pieces.len()
+        t < 8 && 1 << (2 * t) <= curve.pieces.len()
     }
 
     fn choose(problem: &Problem, t: usize, level: f64, ahead: usize, curve: &Curve) -> Result<Choice, Stop> {
