@@ -1,0 +1,123 @@
+"""Times the planner: `python benchmarks/planner.py`. Every figure comes from this one run."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+import hil
+from hil.control.planner import Planner
+
+RECORDED = Path(__file__).resolve().parents[2] / "shared" / "cases" / "household-2017.csv"
+BATTERY = hil.Battery(capacity_kwh=13.5, power_kw=5.0)
+HOURS = 8760
+
+
+def household() -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
+    """A label, and a year of hourly spot prices [DKK/kWh], PV [kW] and load [kW]."""
+    if RECORDED.exists():
+        price, irradiance, load_kw = np.loadtxt(RECORDED, delimiter=",", skiprows=1, usecols=(1, 2, 3)).T
+        return "recorded, 2017", price / 1000, irradiance.clip(0) * 6 * 0.9 / 1000, load_kw
+    rng = np.random.default_rng(0)
+    day, year = (2 * np.pi * np.arange(HOURS) / hours for hours in (24, HOURS))
+    spot = 0.22 - 0.06 * np.cos(2 * day) + rng.normal(0, 0.04, HOURS)
+    pv_kw = 3 * (-np.cos(day) - 0.4 * np.cos(year)).clip(0) * rng.uniform(0.1, 1, HOURS)
+    return "synthetic, seeded", spot, pv_kw, rng.gamma(4, 0.11, HOURS)
+
+
+def outlook_of(spot: np.ndarray, deficit_kwh: np.ndarray, surplus_kwh: np.ndarray) -> np.ndarray:
+    """With the marginal prices of a net producer on dk-flexible."""
+    return np.column_stack([1.375 * spot + 0.5, spot + 0.25, deficit_kwh, surplus_kwh])
+
+
+def best_s(job: Callable[[], object], repeats: int = 3) -> float:
+    times_s = []
+    for _ in range(repeats):
+        started_s = perf_counter()
+        job()
+        times_s.append(perf_counter() - started_s)
+    return min(times_s)
+
+
+def roll(outlook: np.ndarray, method: str, horizon: int, step_h: float = 1.0, every: int = 1) -> None:
+    """Plan again at each step, from the state of charge that the last plan led to."""
+    planner, soc_kwh = Planner(BATTERY, method, step_h), 0.0
+    for t in range(0, len(outlook), every):
+        soc_kwh += BATTERY.stored_kwh(planner.first(outlook[t : t + horizon], soc_kwh)[1] * step_h)
+
+
+def daily_plans(outlook: np.ndarray, method: str) -> None:
+    for buy, sell, deficit_kwh, surplus_kwh in outlook.reshape(-1, 24, 4).transpose(0, 2, 1):
+        hil.plan(buy, sell, deficit_kwh, surplus_kwh, BATTERY, 4.0, method)
+
+
+def peak_mb() -> float:
+    """The most memory that this process has held; NaN on Windows."""
+    if sys.platform == "win32":
+        return float("nan")
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def show(label: str, value: float, unit: str, target: float | None = None, note: str = "") -> None:
+    against = f"{value / target:5.2f} of {target:g} {unit}" if target else ""
+    print(f"{label:<46}{value:>10,.{0 if value >= 1000 else 3}f} {unit:<3}{against:<18}{note}".rstrip())
+
+
+def main() -> None:
+    label, spot, pv_kw, load_kw = household()
+    print(f"Data: {label}. Best of three runs, as a share of the target where there is one.")
+    net = outlook_of(spot, (load_kw - pv_kw).clip(0), (pv_kw - load_kw).clip(0))
+    gross = outlook_of(spot, load_kw, pv_kw)
+    quarters = np.repeat(net * [1, 1, 0.25, 0.25], 4, axis=0)
+
+    before_mb = peak_mb()
+    weeks = quarters[: 52 * 672].reshape(52, 672, 4)[::4]
+    jobs = [partial(hil.plan, *week.T, BATTERY, 4.0, step_h=0.25) for week in weeks]
+    bound = max(job().error_bound for job in jobs)
+    show(
+        "tree, 672 x 15 min, slowest of 13 weeks",
+        max(map(best_s, jobs)),
+        "s",
+        0.2,
+        f"error bound {bound:.2g}",
+    )
+    show("  added memory", peak_mb() - before_mb, "MB", 100)
+
+    for name, outlook in [("net", net), ("gross", gross)]:
+        print(f"\nMetering: {name}")
+        tree_s = best_s(partial(roll, outlook, "tree", 10))
+        plain_s = best_s(partial(roll, outlook, "enumerate", 10, every=HOURS // 20)) / 20
+        show("year of 10 h tree plans", tree_s, "s", 0.3)
+        show("  per plan", tree_s / HOURS * 1e6, "us", 12)
+        show("  enumerate, per plan", plain_s * 1e3, "ms")
+        show("  enumerate / tree", plain_s / (tree_s / HOURS), "x", 2000)
+        show("year of 48 h tree plans", best_s(partial(roll, outlook, "tree", 48)), "s", 3)
+        show("year of 24 h continuous plans", best_s(partial(roll, outlook, "continuous", 24)), "s", 0.1)
+        for method, target_us in [("continuous", 15), ("tree", 80)]:
+            call_s = best_s(partial(daily_plans, outlook, method)) / 365
+            show(f"hil.plan, 24 h, {method}", call_s * 1e6, "us", target_us)
+        whole = partial(hil.plan, *outlook.T, BATTERY)
+        show("one tree plan for the year", best_s(whole), "s", note=whole().status)
+
+    print()
+    show(
+        "year of 96 x 15 min continuous plans",
+        best_s(partial(roll, quarters, "continuous", 96, 0.25)),
+        "s",
+        3,
+    )
+    late_s = max(
+        best_s(partial(hil.plan, *gross.T, BATTERY, method=method, deadline_s=deadline_s), 1) - deadline_s
+        for method in ("tree", "continuous", "enumerate")
+        for deadline_s in (0, 0.001, 0.01, 0.1, 0.3)
+    )
+    show("latest return after a deadline, 8760 steps", late_s * 1e3, "ms", 5)
+
+
+if __name__ == "__main__":
+    main()
