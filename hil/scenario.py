@@ -59,6 +59,10 @@ class Scenario:
     inputs: tuple[Input, ...]
 
     @property
+    def source(self) -> str:
+        return self.inputs[0].source
+
+    @property
     def step_h(self) -> float:
         return self.step_s / 3600
 
@@ -163,9 +167,7 @@ def _tariff_file(settings: Settings, folder: Path, source: str) -> Path | None:
     if choice.preset is None:
         return folder / choice.file if choice.file else None
     if choice.preset not in presets:
-        raise InputError(
-            f"{source}: tariff.preset: unknown {choice.preset!r}; {suggest(choice.preset, presets)}"
-        )
+        raise InputError(f"{source}: tariff.preset: unknown {choice.preset!r}; {suggest(choice.preset, presets)}")
     return presets[choice.preset]
 
 
@@ -200,9 +202,7 @@ def _grid(
 
     first = in_utc(pd.Timestamp(period.start)) if period.start else start
     wall = first.tz_convert(zone).tz_localize(None)
-    last = (
-        in_utc(wall + pd.Timedelta(minutes=math.ceil(round(period.days * 1440, 6)))) if period.days else end
-    )
+    last = in_utc(wall + pd.Timedelta(minutes=math.ceil(round(period.days * 1440, 6)))) if period.days else end
     if start >= end:
         raise InputError(f"{source}: the profiles share no time ({spans}); use files of one period")
     if not start <= first < last <= end:
@@ -220,9 +220,7 @@ def _grid(
     return pd.date_range(first, last, freq=f"{step_s}s", inclusive="left", name="time_utc"), step_s
 
 
-def _frame(
-    settings: Settings, profiles: dict[str, Profile], times: pd.DatetimeIndex, step_s: int
-) -> pd.DataFrame:
+def _frame(settings: Settings, profiles: dict[str, Profile], times: pd.DatetimeIndex, step_s: int) -> pd.DataFrame:
     def values(name: str, absent: float) -> Array:
         if name not in profiles:
             return np.full(len(times), absent)

@@ -36,9 +36,7 @@ class Profiles(Table):
 
 
 class Period(Table):
-    start: (
-        Annotated[datetime.date, Field(ge=datetime.date(1900, 1, 1), lt=datetime.date(2200, 1, 1))] | None
-    ) = None
+    start: Annotated[datetime.date, Field(ge=datetime.date(1900, 1, 1), lt=datetime.date(2200, 1, 1))] | None = None
     days: Annotated[Positive, Field(le=36600)] | None = None
 
 

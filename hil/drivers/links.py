@@ -75,7 +75,10 @@ class VisaLink(Link):
         manager = pyvisa.ResourceManager("" if self.address.upper().startswith("GPIB") else "@py")
         resource: Any = manager.open_resource(self.address, open_timeout=timeout_ms)
         resource.timeout, resource.encoding = timeout_ms, "latin-1"
-        resource.read_termination, resource.write_termination = self.settings.terminator[-1], self.settings.terminator
+        resource.read_termination, resource.write_termination = (
+            self.settings.terminator[-1],
+            self.settings.terminator,
+        )
         if isinstance(resource, pyvisa.resources.SerialInstrument):
             resource.baud_rate = self.settings.baud
         if isinstance(resource, pyvisa.resources.TCPIPSocket):
@@ -115,7 +118,7 @@ class ModbusLink(Link):
             reply = request(address, count=count, device_id=unit)
             if not reply.isError() and len(reply.registers) != count:
                 raise ValueError(f"the reply holds {len(reply.registers)}")
-        return _accepted(reply, what).registers
+        return list(_accepted(reply, what).registers)
 
     def write(self, unit: int, address: int, words: list[int]) -> None:
         what = f"writing {words} at {address}"

@@ -9,7 +9,13 @@ from hil.drivers.definition import Definition, Point, RegisterType, Step
 from hil.drivers.device import PointDevice, WrongIdentity
 from hil.drivers.links import ModbusLink, Refused
 
-_FORMATS: dict[RegisterType, str] = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
+_FORMATS: dict[RegisterType, str] = {
+    "int16": ">h",
+    "uint16": ">H",
+    "int32": ">i",
+    "uint32": ">I",
+    "float32": ">f",
+}
 _MISSING = {"int16": -0x8000, "uint16": 0xFFFF, "int32": -0x8000_0000, "uint32": 0xFFFF_FFFF}
 _SUNSPEC_MARKER, _SUNSPEC_END = [0x5375, 0x6E53], 0xFFFF
 _READ_BACK_S = 1.0  # SunSpec allows a written value this long to show

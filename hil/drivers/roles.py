@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from hil.drivers.device import PointDevice
@@ -50,45 +50,34 @@ class Output(Monitored):
         surprise = [] if state["on"] == self.is_on else [f"the output went {'off' if self.is_on else 'on'}"]
         return self.device.faults_in(state) + surprise
 
-    def _limit(self, voltage_v: float, current_a: float, power_w: float, **more: float) -> None:
-        """Write the limits and the trips above them."""
+    def configure(self, voltage_v: float, current_a: float, power_w: float, **settings: float) -> None:
+        """Write the limits, the trips above them, and the role's own settings."""
         limits = {"voltage_v": voltage_v, "current_a": current_a, "power_w": power_w}
         rated = self.device.ratings()
         trips = {
             f"trip_{key}": min(value * _TRIP_MARGIN, getattr(rated, key) or math.inf) for key, value in limits.items()
         }
-        self.device.do("configure", **limits, **trips, **more)
+        self.device.do("configure", **limits, **trips, peak_a=2 * current_a, **settings)
 
 
 class PvSource(Output):
-    def configure(self, voltage_v: float, current_a: float, power_w: float) -> None:
-        self._limit(voltage_v, current_a, power_w)
-
-    def play(self, curve: Curve | None) -> None:
+    def play(self, curve: Curve[float] | None) -> None:
         """Follow `curve`. Emulators refuse a zero curve, so night (None) switches the output off."""
         if curve:
-            self.device.do("curve", **asdict(curve))
+            self.device.do("curve", **curve._asdict())
         if self.is_on != bool(curve):
             self.switch(bool(curve))
 
 
 class DcSupply(Output):
-    def configure(self, hold_v: float, floor_v: float, ceiling_v: float, current_a: float, power_w: float) -> None:
-        """Stand in for a pack: hold a voltage, sourcing or sinking."""
-        self._limit(ceiling_v, current_a, power_w, hold_v=hold_v, floor_v=floor_v)
+    """Stands in for a pack: holds `hold_v`, sourcing or sinking, and is never set below `floor_v`."""
 
 
 class Grid(Output):
-    def configure(self, voltage_v: float, frequency_hz: float, current_a: float) -> None:
-        self._limit(voltage_v, current_a, voltage_v * current_a, frequency_hz=frequency_hz)
+    """Holds its voltage and `frequency_hz`."""
 
 
 class Load(Output):
-    def configure(self, voltage_v: float, power_w: float) -> None:
-        current_a = power_w / voltage_v
-        self._limit(voltage_v, current_a, power_w, peak_a=2 * current_a)
-        self.draw(0.0)
-
     def draw(self, power_w: float) -> None:
         self.device.do("draw", power_w=power_w)
 

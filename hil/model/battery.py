@@ -34,9 +34,7 @@ class Battery:
                 raise InputError(f"battery {name} is {value}; give a finite number, 0 or more")
         for name in ("charge_efficiency", "discharge_efficiency"):
             if not 0 < getattr(self, name) <= 1:
-                raise InputError(
-                    f"battery {name} is {getattr(self, name)}; give a fraction above 0, at most 1"
-                )
+                raise InputError(f"battery {name} is {getattr(self, name)}; give a fraction above 0, at most 1")
 
     def stored_kwh(self, ac_kwh: float) -> float:
         """The change in stored energy that `ac_kwh` at the AC side causes."""

@@ -1,7 +1,6 @@
 """The PV array: its DC power, and the I-V curve that an emulator plays."""
 
-import math
-from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,12 +15,14 @@ _VOLTAGE_FILL, _CURRENT_FILL = 0.8, 0.9
 _C_G_W_M2, _C_V, _C_R_M2_W, _VOLTAGE_PER_K = 2.514e-3, 8.593e-2, 1.088e-4, -0.004
 
 
-@dataclass(frozen=True)
-class Curve:
-    voc_v: float
-    isc_a: float
-    vmp_v: float
-    imp_a: float
+Value = TypeVar("Value", float, Array)
+
+
+class Curve(NamedTuple, Generic[Value]):
+    voc_v: Value
+    isc_a: Value
+    vmp_v: Value
+    imp_a: Value
 
 
 def dc_power_kw(peak_kw: float, irradiance_w_m2: Array, cell_c: Array) -> Array:
@@ -59,9 +60,10 @@ def on_tilted_plane(
     return plane_w_m2, pvlib.temperature.faiman(plane_w_m2, air_c)
 
 
-def iv_curve(power_w: float, irradiance_w_m2: float, cell_c: float, stc_vmp_v: float) -> Curve:
-    """The curve that offers `power_w`, at the voltage that the weather gives."""
-    by_light = _C_V * math.log(irradiance_w_m2 / _C_G_W_M2 + 1) - _C_R_M2_W * irradiance_w_m2
+def iv_curve(power_w: Array, irradiance_w_m2: Array, cell_c: Array, stc_vmp_v: float) -> Curve[Array]:
+    """The curves that offer `power_w`, at the voltages that the weather gives. All zero without power."""
+    lit_w_m2 = np.clip(irradiance_w_m2, 1, 1500)  # the formula's range
+    by_light = _C_V * np.log(lit_w_m2 / _C_G_W_M2 + 1) - _C_R_M2_W * lit_w_m2
     vmp_v = stc_vmp_v * by_light * (1 + _VOLTAGE_PER_K * (cell_c - STC_C))
-    imp_a = power_w / vmp_v
+    imp_a, vmp_v = power_w / vmp_v, np.where(power_w > 0, vmp_v, 0)
     return Curve(vmp_v / _VOLTAGE_FILL, imp_a / _CURRENT_FILL, vmp_v, imp_a)

@@ -11,9 +11,7 @@ from hil.model.tariff import Tariff
 FLOWS = ("import_kwh", "export_kwh", "load_kwh", "generation_kwh")
 
 
-def summarise(
-    steps: pd.DataFrame, step_h: float, spot_per_kwh: Array, tariff: Tariff | None
-) -> dict[str, Any]:
+def summarise(steps: pd.DataFrame, step_h: float, spot_per_kwh: Array, tariff: Tariff | None) -> dict[str, Any]:
     """Totals and the itemised bill, from a table of `FLOWS` indexed by local time."""
     totals = {name: float(steps[name].sum()) for name in FLOWS}
     lines = []

@@ -106,9 +106,7 @@ class Tariff(Table):
             rate = item.per_kwh if item.on.startswith("net") else item.rate_per_kwh(times, spot_per_kwh)
             amount = float(np.sum(energy_kwh[item.on] * rate))
             earned = item.on.endswith("export")
-            lines.append(
-                BillLine(item.name, float(energy_kwh[item.on].sum()), 0 - amount if earned else amount)
-            )
+            lines.append(BillLine(item.name, float(energy_kwh[item.on].sum()), 0 - amount if earned else amount))
         return lines
 
     def prices_per_kwh(self, on: str, times: pd.DatetimeIndex, spot_per_kwh: Array) -> Array:

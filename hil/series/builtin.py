@@ -21,11 +21,12 @@ def _typical_irradiance() -> Array:
 
     weather, _ = pvlib.iotools.read_tmy3(Path(pvlib.__path__[0], "data", "703165TY.csv"))
     # The sun peaks at 13:42 on Sand Point's clock, and at about 12:20 on Denmark's winter clock.
-    return np.roll(weather["ghi"].to_numpy(dtype=float), -1)
+    return np.roll(np.asarray(weather["ghi"], dtype=float), -1)
 
 
 def _bump(centre_h: float, width_h: float) -> Array:
-    return np.exp(-(((np.asarray(_HOURS.hour) + 0.5 - centre_h) / width_h) ** 2))
+    middles_h: Array = np.asarray(_HOURS.hour) + 0.5
+    return np.exp(-np.square((middles_h - centre_h) / width_h))
 
 
 def _scatter(seed: int, spread: float, hold_h: int = 1) -> Array:
@@ -35,9 +36,7 @@ def _scatter(seed: int, spread: float, hold_h: int = 1) -> Array:
 
 def _synthetic_load() -> Array:
     winter = 1 + 0.2 * np.cos(2 * np.pi * np.asarray(_HOURS.dayofyear) / 365)
-    shape = (
-        (0.22 + 0.45 * _bump(7.5, 1.2) + 0.2 * _bump(13, 3) + 1.0 * _bump(19, 2)) * winter * _scatter(1, 0.25)
-    )
+    shape = (0.22 + 0.45 * _bump(7.5, 1.2) + 0.2 * _bump(13, 3) + 1.0 * _bump(19, 2)) * winter * _scatter(1, 0.25)
     return np.asarray(shape * 3900 / shape.sum())
 
 

@@ -36,9 +36,7 @@ class Profile:
         missing = np.unique(rows[np.isnan(values)])
         if len(missing):
             gaps = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
-            spans = [
-                f"{stamp(self.time_of(gap[0]))} to {stamp(self.time_of(gap[-1] + 1))}" for gap in gaps[:3]
-            ]
+            spans = [f"{stamp(self.time_of(gap[0]))} to {stamp(self.time_of(gap[-1] + 1))}" for gap in gaps[:3]]
             more = f" and {len(gaps) - 3} more gaps" if len(gaps) > 3 else ""
             raise InputError(
                 f"{self.source}: values are missing from {', '.join(spans)}{more}; "

@@ -25,7 +25,7 @@ def read_profile(path: Path, column: str | None, unit: str, quantity: Quantity, 
     times_s = _seconds(table.iloc[:, 0], timezone, path)
     cells = table[column].str.strip()
     numbers = pd.to_numeric(cells, errors="coerce").astype(float)
-    _refuse(~np.isfinite(numbers) & ~cells.str.lower().isin(["", "nan"]), cells, source, "is not a number")
+    _refuse(~cells.str.lower().isin(["", "nan"]) & ~np.isfinite(numbers), cells, source, "is not a number")
 
     _refuse(times_s.duplicated(), table.iloc[:, 0], path, "repeats an earlier time; remove one of the rows")
     step_s = int(times_s.sort_values().diff().mode().iloc[0])
@@ -50,9 +50,7 @@ def _read_table(text: str, path: Path) -> pd.DataFrame:
     header = [name.strip() for name in lines.pop(min(lines))]
     for line, row in lines.items():
         if len(row) != len(header) or len(row) < 2:
-            raise InputError(
-                f"{path}, line {line}: expected a time and values under the header, split by commas"
-            )
+            raise InputError(f"{path}, line {line}: expected a time and values under the header, split by commas")
     return pd.DataFrame(list(lines.values()), list(lines), header)
 
 
@@ -83,5 +81,5 @@ def _seconds(cells: "pd.Series[str]", timezone: str, path: Path) -> "pd.Series[i
 
 def _refuse(wrong: "pd.Series[bool]", cells: "pd.Series[str]", source: object, why: str) -> None:
     if wrong.any():
-        line = wrong.idxmax()
+        line: int = wrong[wrong].index[0]
         raise InputError(f"{source}, line {line}: {cells[line]!r} {why}")

@@ -73,9 +73,7 @@ class EaPsb10000(Instrument):
             return self.least_v if unit == "V" else 0.0
 
         self.number(pattern, self.output, name, 0.0, low, lambda: getattr(self, limit_name), unit)
-        self.setting(
-            f"{pattern}:LIMit:HIGH", self, limit_name, rating, parse_limit, lambda x: self.show(x, unit)
-        )
+        self.setting(f"{pattern}:LIMit:HIGH", self, limit_name, rating, parse_limit, lambda x: self.show(x, unit))
         most = rating * 11 / 10
         self.number(f"{pattern}:PROTection:[LEVel]", self.output, trip_name, most, 0, most, unit)
 

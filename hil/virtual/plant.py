@@ -74,9 +74,7 @@ class Plant:
         while True:
             voltage_v = self.grid.voltage_v
             powered = voltage_v > 0
-            running = (
-                _GRID_V[0] <= voltage_v <= _GRID_V[1] and _GRID_HZ[0] <= self.grid.frequency_hz <= _GRID_HZ[1]
-            )
+            running = _GRID_V[0] <= voltage_v <= _GRID_V[1] and _GRID_HZ[0] <= self.grid.frequency_hz <= _GRID_HZ[1]
             self._load_w = load_w = sum([load.draw_w(voltage_v) for load in self.loads])
             pv = self.pv_inverter.control(powered, running, self.pv.available_w)
             battery = self.battery_inverter.control(

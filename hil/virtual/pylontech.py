@@ -40,9 +40,7 @@ class PylontechBms:
             frame = _FRAME.search(line)
             if frame and (address := int(frame[1][2:4], 16)) in self._addresses:
                 result, info = self._answer(bytes(frame[1]))
-                header = struct.pack(
-                    ">4BH", _VERSION, address, _BATTERY, result, _length_field(2 * len(info))
-                )
+                header = struct.pack(">4BH", _VERSION, address, _BATTERY, result, _length_field(2 * len(info)))
                 body = (header + info).hex().upper().encode()
                 replies += b"~" + body + _checksum(body) + b"\r"
         return replies

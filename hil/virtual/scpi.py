@@ -165,9 +165,7 @@ class Instrument:
         default = short_form(choices[0])
         self.setting(pattern, owner, name, default, lambda text: parse_choice(text, *choices), str)
 
-    def parse_number(
-        self, text: str, low: Bound = -math.inf, high: Bound = math.inf, unit: str = ""
-    ) -> float:
+    def parse_number(self, text: str, low: Bound = -math.inf, high: Bound = math.inf, unit: str = "") -> float:
         match = _NUMBER.fullmatch(text)
         if not match or (match[2] and not self.exponents):
             raise Refused(Error.DATA_TYPE)

@@ -16,9 +16,7 @@ class Loss(BaseModel):
     linear: float = Field(0.0, ge=0, le=1)
     quadratic: float = Field(0.0, ge=0, le=1)
 
-    def __init__(
-        self, constant: float = 0.0, linear: float = 0.0, quadratic: float = 0.0, **unknown: float
-    ) -> None:
+    def __init__(self, constant: float = 0.0, linear: float = 0.0, quadratic: float = 0.0, **unknown: float) -> None:
         super().__init__(constant=constant, linear=linear, quadratic=quadratic, **unknown)
 
 

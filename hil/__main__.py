@@ -1,0 +1,3 @@
+from hil.cli.main import main
+
+main()

@@ -1,0 +1,97 @@
+"""Energies from the meter readings of a stored run, in one pass over its samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hil.model.metering import deficit_and_surplus, import_and_export
+from hil.records.reader import Record
+from hil.scenario import Scenario
+
+# Each conversion path: its input point, its output point, and the sign of their readings.
+PATHS = {
+    "pv": ("pv_dc", "pv_ac", 1),
+    "charge": ("battery_ac", "battery_dc", 1),
+    "discharge": ("battery_dc", "battery_ac", -1),
+}
+_POWER_BINS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Energies:
+    """`steps` has a row for each profile step that was replayed in full.
+
+    `paths` sums in_kwh, out_kwh and hours by path, profile row and bin of AC power.
+    `bridged_s` is the time for which a missing reading was replaced by the one before it.
+    """
+
+    steps: pd.DataFrame
+    paths: pd.DataFrame
+    bridged_s: float
+
+
+def ac_powers_kw(samples: pd.DataFrame) -> pd.DataFrame:
+    """The four AC powers. A part that the bench lacks carries none, and an unmetered load is the balance."""
+    power_kw = pd.DataFrame({point: samples.get(f"{point}_w", 0.0) / 1000 for point in ("grid", "pv_ac", "battery_ac")})
+    balance_kw = power_kw["grid"] + power_kw["pv_ac"] - power_kw["battery_ac"]
+    return power_kw.assign(load=samples["load_w"] / 1000 if "load_w" in samples else balance_kw)
+
+
+def integrate(record: Record, scenario: Scenario) -> Energies:
+    steps, paths, bridged_s = [], [], 0.0
+    held = pd.DataFrame()
+    for samples in record.samples():
+        power_kw = ac_powers_kw(samples)
+        bridged_s += samples["duration_s"][power_kw.isna().any(axis=1)].sum()
+        power_kw = pd.concat([held, power_kw]).ffill().bfill().iloc[len(held) :]
+        held = power_kw.tail(1)
+        steps.append(_step_sums(samples, power_kw, scenario))
+        paths += [_path_sums(samples, path, scenario) for path in PATHS]
+    chunks = pd.concat(steps).groupby(level=0)
+    table = chunks.sum(numeric_only=True, min_count=1).assign(**chunks[["soc_kwh", "action"]].last())
+    whole = (table["hours"] > scenario.step_h * (1 - 1e-6)) & table["import_kwh"].notna()
+    return Energies(table[whole.cummin()], pd.concat(paths, ignore_index=True), float(bridged_s))
+
+
+def _step_sums(samples: pd.DataFrame, power_kw: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    load, pv, battery, grid = (power_kw[point].to_numpy() for point in ("load", "pv_ac", "battery_ac", "grid"))
+    if scenario.settings.tariff.metering == "gross":
+        imported, exported = import_and_export(*deficit_and_surplus(load, pv, "gross"), battery)
+    else:
+        imported, exported = np.maximum(grid, 0), np.maximum(-grid, 0)
+    rates = {
+        "hours": 1.0,
+        "import_kwh": imported,
+        "export_kwh": exported,
+        "load_kwh": load,
+        "generation_kwh": pv,
+        "battery_kwh": battery,
+        "setpoint_kwh": samples["setpoint_w"] / 1000,
+    }
+    energies = pd.DataFrame(rates).mul(samples["duration_s"] / 3600, axis=0)
+    by_row = samples["profile_row"]
+    return energies.groupby(by_row).sum(min_count=1).join(samples.groupby(by_row)[["soc_kwh", "action"]].last())
+
+
+def _path_sums(samples: pd.DataFrame, path: str, scenario: Scenario) -> pd.DataFrame:
+    point_in, point_out, sign = PATHS[path]
+    in_kw, out_kw = (sign * samples.reindex(columns=[f"{p}_w"]).iloc[:, 0] / 1000 for p in (point_in, point_out))
+    ac_kw = in_kw if path == "charge" else out_kw
+    # The command says when a path is in use. Near zero, the readings alone would count offsets and standby.
+    if path == "pv":
+        asked, top_kw = scenario.column("pv_dc_kw")[samples["profile_row"]], scenario.settings.pv.peak_kw
+    else:
+        asked, top_kw = sign * samples["setpoint_w"].to_numpy(), scenario.settings.battery.power_kw or 0
+    hours = samples["duration_s"] / 3600
+    sums = pd.DataFrame(
+        {
+            "row": samples["profile_row"],
+            "bin": ac_kw * _POWER_BINS // max(top_kw, 0.1),
+            "in_kwh": in_kw * hours,
+            "out_kwh": out_kw * hours,
+            "hours": hours,
+        }
+    )
+    used = sums[(asked > 0) & (ac_kw > 0) & (in_kw + out_kw).notna()]
+    return used.groupby(["row", "bin"], as_index=False).sum().assign(path=path)

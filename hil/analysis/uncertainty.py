@@ -1,0 +1,24 @@
+"""Uncertainty by the GUM, from the meters' limits of error (Type B, rectangular)."""
+
+import math
+from collections.abc import Mapping
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+COVERAGE = 2
+Values = TypeVar("Values", float, "pd.Series[float]")
+
+
+def energy_kwh(limit: Mapping[str, float], throughput_kwh: Values, hours: Values) -> Values:
+    """Standard uncertainty. Gain and offset errors do not average out: it grows with time, not its root."""
+    return (limit["of_reading"] * throughput_kwh + limit["offset_w"] / 1000 * hours) / math.sqrt(3)
+
+
+def efficiency(limit_in: Mapping[str, float], limit_out: Mapping[str, float], sums: pd.DataFrame) -> pd.DataFrame:
+    """`measured` and `uncertainty` (k = 2) from `in_kwh`, `out_kwh` and `hours`, on separate channels."""
+    in_kwh, out_kwh, hours = sums["in_kwh"].where(sums["in_kwh"] > 0), sums["out_kwh"], sums["hours"]
+    ratio = out_kwh / in_kwh
+    u_in, u_out = energy_kwh(limit_in, in_kwh, hours), energy_kwh(limit_out, out_kwh.abs(), hours)
+    return pd.DataFrame({"measured": ratio, "uncertainty": COVERAGE * np.hypot(u_out, ratio * u_in) / in_kwh})

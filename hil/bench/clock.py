@@ -1,0 +1,43 @@
+"""One clock serves everything on a bench that waits."""
+
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+# Waits are cut into slices of this length, so that a signal is heard.
+_SLICE_S = 0.05
+
+
+class Clock(Protocol):
+    def now_s(self) -> float: ...
+
+    def wait_until(self, time_s: float, stopped: Callable[[], bool], busy: Callable[[float], bool]) -> None:
+        """Wait, unless `stopped`. `busy(s)` waits up to s real seconds for the planner, and says if it still works."""
+
+
+class RealClock:
+    def now_s(self) -> float:
+        return time.perf_counter()  # time.monotonic steps by 16 ms on Windows
+
+    def wait_until(self, time_s: float, stopped: Callable[[], bool], busy: Callable[[float], bool]) -> None:
+        while (left_s := time_s - self.now_s()) > 0 and not stopped():
+            time.sleep(min(left_s, _SLICE_S))
+
+
+class SteppedClock:
+    """Jumps from tick to tick and moves the virtual plant along. While a plan is being made it keeps to real time."""
+
+    def __init__(self, advance: Callable[[float], None]) -> None:
+        self._advance = advance
+        self._now_s = 0.0
+
+    def now_s(self) -> float:
+        return self._now_s
+
+    def wait_until(self, time_s: float, stopped: Callable[[], bool], busy: Callable[[float], bool]) -> None:
+        step_s = max(time_s - self._now_s, 0.0)
+        end_s = time.perf_counter() + step_s
+        while (left_s := end_s - time.perf_counter()) > 0 and not stopped() and busy(min(left_s, _SLICE_S)):
+            pass
+        self._advance(step_s)
+        self._now_s += step_s

@@ -1,0 +1,132 @@
+"""The keys of a bench file."""
+
+from typing import Annotated, Literal, get_args
+
+from pydantic import Field
+
+from hil.drivers.definition import Definition, LinkSettings, Role, load_definition
+from hil.drivers.roles import Channel
+from hil.errors import InputError
+from hil.schema import Fraction, NonNegative, Positive, Table
+
+Point = Literal["pv_dc", "pv_ac", "battery_dc", "battery_ac", "load", "grid"]
+POINTS: tuple[Point, ...] = get_args(Point)
+_SHARED_ROLES = ("load", "meter")
+
+
+class Instrument(Table):
+    model: str
+    address: str
+    timeout_s: Positive | None = None
+    spacing_s: NonNegative | None = None
+    baud: int | None = None
+    unit: Annotated[int, Field(ge=0, le=255)] | None = None
+    channels: dict[Point, int | str | tuple[int, ...]] = Field(default_factory=dict)
+    scale: dict[Point, float] = Field(default_factory=dict)
+
+    @property
+    def definition(self) -> Definition:
+        return load_definition(self.model)
+
+    @property
+    def link(self) -> LinkSettings:
+        own = self.model_dump(include={"timeout_s", "spacing_s", "baud", "unit"}, exclude_none=True)
+        return self.definition.link.model_copy(update=own)
+
+    @property
+    def wiring(self) -> dict[str, Channel]:
+        return {
+            point: Channel(
+                tuple(map(str, inputs if isinstance(inputs, tuple) else [inputs])), self.scale.get(point, 1.0)
+            )
+            for point, inputs in self.channels.items()
+        }
+
+    def check(self) -> None:
+        if bool(self.channels) != (self.definition.role == "meter"):
+            raise ValueError("a meter, and only a meter, takes channels, such as channels = { grid = 1 }")
+        for point, scale in self.scale.items():
+            if point not in self.channels or not scale:
+                raise ValueError(f"scale.{point} needs channels.{point}, and a value other than 0")
+        known = [name.removeprefix("power_") for name in self.definition.points if name.startswith("power_")]
+        used = [name for channel in self.wiring.values() for name in channel.inputs]
+        for name in used:
+            if name not in known or used.count(name) > 1:
+                raise ValueError(f"channel {name} is unknown or used twice; use each of {', '.join(known)} once")
+
+
+class Limits(Table):
+    """What the wiring and the device under test allow. 0 means that the bench has no such part."""
+
+    pv_voltage_v: NonNegative = 0.0
+    pv_current_a: NonNegative = 0.0
+    pv_power_kw: NonNegative = 0.0
+    load_power_kw: NonNegative = 0.0
+    battery_power_kw: NonNegative = 0.0
+    grid_power_kw: Positive
+
+
+class GridSettings(Table):
+    voltage_v: Annotated[float, Field(ge=90, le=300)] = 230.0
+    frequency_hz: Annotated[float, Field(ge=45, le=65)] = 50.0
+
+
+class PvSettings(Table):
+    vmp_v: Positive = 400.0
+
+
+class Pack(Table):
+    """The pack, or the one that the DC supply stands in for. Cell limits default to cautious ones for LFP."""
+
+    capacity_kwh: Positive
+    voltage_min_v: Positive
+    voltage_max_v: Positive
+    current_a: Positive
+    soc_min: Fraction = 0.1
+    soc_max: Fraction = 0.9
+    cell_min_v: Positive = 2.8
+    cell_max_v: Positive = 3.55
+    temperature_min_c: float = 5.0
+    temperature_max_c: float = 40.0
+
+    @property
+    def usable_kwh(self) -> float:
+        return self.capacity_kwh * (self.soc_max - self.soc_min)
+
+    def check(self) -> None:
+        for low in ("voltage_min_v", "soc_min", "cell_min_v", "temperature_min_c"):
+            if getattr(self, low) >= getattr(self, high := low.replace("min", "max")):
+                raise ValueError(f"{low} must be below {high}")
+
+
+class BenchFile(Table):
+    name: str
+    tick_s: Annotated[float, Field(ge=0.01, le=3600)] = 1.0
+    settle_s: Positive = 3.0
+    start_up_s: NonNegative = 60.0
+    grid: GridSettings = GridSettings()
+    pv: PvSettings = PvSettings()
+    pack: Pack | None = None
+    limits: Limits
+    instruments: dict[str, Instrument]
+
+    def names(self, role: Role) -> list[str]:
+        return [name for name, entry in self.instruments.items() if entry.definition.role == role]
+
+    @property
+    def points(self) -> list[Point]:
+        return [point for entry in self.instruments.values() for point in entry.channels]
+
+    def check(self) -> None:
+        for role in get_args(Role):
+            if role not in _SHARED_ROLES and len(names := self.names(role)) > 1:
+                raise InputError(f"instruments {' and '.join(names)} are both the {role}; keep one")
+        for point in POINTS:
+            if self.points.count(point) > 1:
+                raise ValueError(f"two meters have a channel for {point}; keep one")
+        if self.names("bms") and self.names("dc_supply"):
+            raise ValueError("a DC supply must never meet a real pack at another voltage; keep it or the BMS")
+        if bool(self.pack) != bool(self.names("battery_inverter")):
+            raise ValueError("a battery inverter and the [pack] table go together; add the missing one")
+        if not self.pack and (self.names("bms") or self.names("dc_supply")):
+            raise ValueError("a BMS or a DC supply needs the [pack] table and a battery inverter")

@@ -1,0 +1,63 @@
+"""Commands that drive a bench or read its runs."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli.options import Bench, Json, Out, Overrides, ScenarioFile, Yes, overrides_of
+
+if TYPE_CHECKING:
+    from hil.runner import Run
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
+
+
+def run(
+    scenario: ScenarioFile = None,
+    bench: Bench = None,
+    out: Out = None,
+    speed: Annotated[float, typer.Option(metavar="K", help="Play the profiles K times faster.")] = 1.0,
+    yes: Yes = False,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Replay a scenario through a bench, and compare with the model.
+
+    Example: hil run house.toml --set period.start=2017-06-12 --set period.days=7
+    """
+    from hil.bench.site import open_site
+    from hil.cli.output import ask, progress_bar
+    from hil.runner import replay
+    from hil.scenario import load_scenario
+
+    loaded = load_scenario(scenario, overrides_of(overrides))
+    with open_site(bench, loaded) as site, progress_bar("Replaying") as progress:
+        result = replay(loaded, site, out, speed, lambda question: yes or ask(question), progress)
+    _show(result, as_json)
+    if result.summary["status"] != "completed":
+        raise typer.Exit(128 + result.summary["signal"] if result.summary["signal"] else 3)
+
+
+def report(folder: Folder, as_json: Json = False) -> None:
+    """Write a stored run's report again.
+
+    Example: hil report runs/first
+    """
+    from hil import runner
+
+    _show(runner.report(folder), as_json)
+
+
+def _show(result: "Run", as_json: bool) -> None:
+    from hil.cli.output import show, warn
+    from hil.records.layout import REPORT
+    from hil.report import tables
+
+    summary = result.summary
+    for message in [*summary["warnings"], *(tables.caveats(summary) if as_json else ())]:
+        warn(message)
+    totals = tables.totals(tables.sides_of(summary))
+    table = totals._replace(rows=[*totals.rows, *tables.efficiencies(summary).rows])
+    lines = [tables.deadline_record(summary), *tables.caveats(summary), f"Report: {result.folder / REPORT}"]
+    show(summary, as_json, table, *lines)

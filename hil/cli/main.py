@@ -1,0 +1,28 @@
+"""The `hil` command. Commands import what they need late, so that `hil --help` is instant."""
+
+import sys
+
+import typer
+
+from hil.cli import bench, model
+from hil.errors import BenchError, InputError
+
+app = typer.Typer(
+    help="Hardware-in-the-loop test bench for home energy systems.\n\nExample: hil run",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (bench.run, bench.report, model.simulate):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, BenchError) as error:
+        from hil.cli.output import print_error
+
+        print_error(str(error))
+        sys.exit(2 if isinstance(error, InputError) else 3)

@@ -1,0 +1,66 @@
+"""Results go to standard output; progress and warnings to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+
+from hil.report.tables import TextTable
+
+# Without markup, so that users' text stays text.
+_out = Console(markup=False, highlight=False, emoji=False)
+_err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def show(summary: Mapping[str, Any], as_json: bool, *parts: str | TextTable) -> None:
+    if as_json:
+        print(json.dumps(summary, indent=2, allow_nan=False))
+        return
+    for part in parts:
+        if isinstance(part, str):
+            _out.print(part, soft_wrap=True)
+            continue
+        table = Table(box=box.SIMPLE_HEAD)
+        for index, title in enumerate(part.header):
+            table.add_column(title, justify="left" if index < part.labels else "right", overflow="fold")
+        for row in part.rows:
+            table.add_row(*row)
+        _out.print(table)
+
+
+def warn(message: str) -> None:
+    _err.print(message, style="yellow", soft_wrap=True)
+
+
+def print_error(message: str) -> None:
+    _err.print(f"Error: {message}", style="red", soft_wrap=True)
+    if "--json" in sys.argv:
+        print(json.dumps({"error": message}))
+
+
+def ask(question: str) -> bool:
+    return bool(sys.stdin and sys.stdin.isatty()) and typer.confirm(question, err=True)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the fraction done. The bar appears on its first call."""
+    bar = Progress(console=_err, refresh_per_second=4)
+    task = bar.add_task(label, total=1)
+
+    def update(fraction: float) -> None:
+        bar.start()
+        bar.update(task, completed=fraction)
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()

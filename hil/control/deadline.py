@@ -1,0 +1,82 @@
+"""Planning off the control thread, and what stands in while a plan is missing."""
+
+import threading
+import time
+from dataclasses import dataclass
+
+from hil.control.actions import SELF_CONSUMPTION
+from hil.control.strategies import Decision, Strategy
+
+# A solver that stops at its deadline needs a moment to hand its plan over.
+GRACE_S = 0.005
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one planning step went. Without a `decision`, `status` is "overrun" or "error"."""
+
+    step: int
+    soc_kwh: float
+    deadline_s: float
+    planning_s: float
+    status: str
+    decision: Decision | None = None
+    message: str = ""
+
+
+class _Job(threading.Thread):
+    def __init__(self, strategy: Strategy, step: int, soc_kwh: float, deadline_s: float) -> None:
+        super().__init__(name="planner", daemon=True)  # a planner that hangs must not hold up the exit
+        self._strategy, self._asked = strategy, (step, soc_kwh, deadline_s)
+        self._start_s = time.perf_counter()
+        self._outcome: Outcome | None = None
+
+    @property
+    def left_s(self) -> float:
+        return self._start_s + self._asked[2] + GRACE_S - time.perf_counter()
+
+    def run(self) -> None:
+        try:
+            decision = self._strategy.decide(*self._asked)
+            outcome = self._ended(decision.status, decision)
+        except TimeoutError:
+            outcome = self._ended("overrun")
+        except BaseException as error:
+            outcome = self._ended("error", message=f"{type(error).__name__}: {error}")
+        self._outcome = outcome if self.left_s >= 0 else self._ended("overrun")
+
+    def outcome(self, give_up: bool) -> Outcome | None:
+        return self._outcome or (self._ended("overrun") if give_up or self.left_s < 0 else None)
+
+    def _ended(self, status: str, decision: Decision | None = None, message: str = "") -> Outcome:
+        return Outcome(*self._asked, time.perf_counter() - self._start_s, status, decision, message)
+
+
+class Planning:
+    """`action` is always safe to carry out: the plan's, else the previous plan's next, else self-consumption."""
+
+    def __init__(self, strategy: Strategy, deadline_s: float) -> None:
+        self._strategy, self._deadline_s = strategy, deadline_s
+        self._job: _Job | None = None
+        self.action = self._following = SELF_CONSUMPTION
+
+    def start(self, step: int, soc_kwh: float) -> None:
+        self.action, self._following = self._following, SELF_CONSUMPTION
+        self._job = _Job(self._strategy, step, soc_kwh, self._deadline_s)
+        self._job.start()
+
+    def busy(self, wait_s: float) -> bool:
+        """Wait up to `wait_s` for the plan, and say whether it is still being made."""
+        if not self._job:
+            return False
+        self._job.join(max(min(wait_s, self._job.left_s), 0))
+        return self._job.outcome(give_up=False) is None
+
+    def collect(self, give_up: bool = False) -> Outcome | None:
+        """Put a finished plan in force. Each plan's outcome is returned once."""
+        outcome = self._job.outcome(give_up) if self._job else None
+        if outcome:
+            self._job = None
+            if outcome.decision:
+                self.action, self._following = outcome.decision.action, outcome.decision.following
+        return outcome

@@ -1,0 +1,29 @@
+"""The files of a run folder, and the tables of its store."""
+
+from hil.errors import InputError
+
+FORMAT_VERSION = 1
+STORE, HOURLY, REPORT = "run.sqlite", "hourly.csv", "report.html"
+
+# `samples` also has a column POINT_w for each measuring point. NULL is a missing value.
+SCHEMA = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE inputs (name TEXT, source TEXT, sha256 TEXT, synthetic INTEGER);
+CREATE TABLE instruments (name TEXT, model TEXT, role TEXT, address TEXT, identity TEXT);
+CREATE TABLE samples (
+    time_s REAL, duration_s REAL, profile_row INTEGER, unix_s REAL, late_s REAL, action TEXT, setpoint_w REAL,
+    soc_kwh REAL, pack_soc REAL, pack_v REAL, cell_min_v REAL, cell_max_v REAL, temperature_max_c REAL
+);
+CREATE TABLE plans (
+    step INTEGER, time_s REAL, soc_kwh REAL, deadline_s REAL, planning_s REAL, status TEXT, action TEXT,
+    cost REAL, power_kw_json TEXT
+);
+CREATE TABLE events (time_s REAL, unix_s REAL, level TEXT, message TEXT);
+"""
+
+
+def check_version(version: int, source: object) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(f"{source}: run format {version} is newer than this hil-bench reads; upgrade it")
+    if version < 1:
+        raise InputError(f"{source}: this is not a run of hil-bench; name the folder that a run wrote")

@@ -1,0 +1,57 @@
+"""Reading a stored run, also one that is still going or was killed."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hil.errors import InputError
+from hil.model.tariff import Tariff
+from hil.records.layout import STORE, check_version
+from hil.scenario import Input, Scenario
+from hil.settings import Settings
+
+_CHUNK_ROWS = 4000
+
+
+class Record:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        if not (folder / STORE).is_file():
+            raise InputError(f"{folder} holds no {STORE}; name the folder that a run wrote")
+        try:
+            with self._open() as db:
+                check_version(db.execute("PRAGMA user_version").fetchone()[0], folder / STORE)
+                self.meta: dict[str, Any] = {key: json.loads(text) for key, text in db.execute("SELECT * FROM meta")}
+        except sqlite3.DatabaseError as error:
+            raise InputError(f"{folder / STORE} cannot be read: {error}; restore it from a copy") from None
+
+    def _open(self) -> closing[sqlite3.Connection]:
+        return closing(sqlite3.connect(f"{(self.folder / STORE).resolve().as_uri()}?mode=ro", uri=True))
+
+    def table(self, name: str) -> pd.DataFrame:
+        with self._open() as db:
+            return pd.read_sql(f"SELECT * FROM {name}", db)
+
+    def samples(self) -> Iterator[pd.DataFrame]:
+        """In chunks, so that memory does not grow with the length of the run."""
+        with self._open() as db:
+            for chunk in pd.read_sql("SELECT * FROM samples", db, chunksize=_CHUNK_ROWS):
+                yield chunk.astype({name: float for name in chunk.columns if name not in ("action", "profile_row")})
+
+    def scenario(self) -> Scenario:
+        grid, tariff, profiles = self.meta["grid"], self.meta["tariff"], self.table("profiles").astype(float)
+        times = pd.date_range(grid["start"], periods=len(profiles), freq=f"{grid['step_s']}s", name="time_utc")
+        inputs = [Input(name, source, sha, bool(made)) for name, source, sha, made in self.table("inputs").to_numpy()]
+        settings = Settings.model_validate(self.meta["scenario"])
+        return Scenario(
+            settings,
+            tariff and Tariff.model_validate(tariff),
+            profiles.set_axis(times),
+            grid["step_s"],
+            tuple(inputs),
+        )

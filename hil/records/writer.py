@@ -1,0 +1,139 @@
+"""Writing a run as it goes."""
+
+import json
+import re
+import sqlite3
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple
+from datetime import datetime
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import pandas as pd
+
+from hil.control.deadline import Outcome
+from hil.errors import InputError
+from hil.records.layout import FORMAT_VERSION, HOURLY, REPORT, SCHEMA, STORE
+from hil.scenario import Scenario
+
+_COMMIT_EVERY_S = 0.5
+
+
+class Sample(NamedTuple):
+    """One reading. It stands for the `duration_s` of profile time that ends at `time_s`."""
+
+    time_s: float
+    duration_s: float
+    profile_row: int
+    unix_s: float
+    late_s: float
+    action: str
+    setpoint_w: float
+    soc_kwh: float
+    pack_soc: float | None
+    pack_v: float | None
+    cell_min_v: float | None
+    cell_max_v: float | None
+    temperature_max_c: float | None
+
+
+def check_unused(folder: Path) -> None:
+    for name in (STORE, HOURLY, REPORT):
+        if (folder / name).exists():
+            raise InputError(f"{folder} already holds {name}, and a run is never overwritten; choose another --out")
+
+
+def new_folder(out: Path | None, name: str) -> Path:
+    """Claim `out`, or a new folder under runs/, by creating its store."""
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{re.sub(r'[^a-z0-9]+', '-', name.lower())[:40]}".strip("-")
+    for attempt in count(1):
+        folder = out or Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / STORE).touch(exist_ok=False)
+        except OSError as error:
+            if out or not (folder / STORE).exists():
+                raise InputError(f"cannot write a run to {folder}: {error.strerror}; choose another --out") from None
+        else:
+            break
+    return folder
+
+
+class Recorder:
+    """A killed process loses at most the last half second and the tick after it."""
+
+    def __init__(self, folder: Path, points: Sequence[str]) -> None:
+        self._points = points
+        self._db = sqlite3.connect(folder / STORE)
+        # The log lets readers in during the run, and keeps the file whole if the computer dies.
+        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+        self._commit_due_s = self.time_s = 0.0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            self._db.commit()
+            self._db.execute("PRAGMA busy_timeout = 0")
+            self._db.execute("PRAGMA journal_mode = DELETE")  # one file that opens on read-only media
+        except sqlite3.OperationalError:
+            pass  # a reader or a full disk keeps the log, which opens just as well
+        finally:
+            self._db.close()
+
+    def create(
+        self,
+        scenario: Scenario,
+        simulated: pd.DataFrame,
+        instruments: Iterable[Sequence[str]],
+        notes: Mapping[str, object],
+    ) -> None:
+        """Store all that a report needs, so that the run outlives its input files."""
+        columns = "".join(f"ALTER TABLE samples ADD {point}_w REAL;" for point in self._points)
+        self._db.executescript(f"{SCHEMA}{columns}PRAGMA user_version = {FORMAT_VERSION};")
+        scenario.profiles.to_sql("profiles", self._db, index=False)
+        simulated.to_sql("simulated", self._db, index=False)
+        self._db.executemany("INSERT INTO inputs VALUES (?, ?, ?, ?)", map(astuple, scenario.inputs))
+        self._db.executemany("INSERT INTO instruments VALUES (?, ?, ?, ?, ?)", instruments)
+        for key, value in notes.items():
+            self.note(key, value)
+        self.note("version", version("hil-bench"))
+        self.note("scenario", scenario.settings.model_dump(mode="json", exclude_unset=True))
+        self.note("tariff", scenario.tariff and scenario.tariff.model_dump(mode="json"))
+        self.note("grid", {"start": scenario.profiles.index[0].isoformat(), "step_s": scenario.step_s})
+
+    def note(self, key: str, value: object) -> None:
+        self._db.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
+        self._db.commit()
+
+    def event(self, level: str, message: str) -> None:
+        self._db.execute("INSERT INTO events VALUES (?, ?, ?, ?)", (self.time_s, time.time(), level, message))
+        self._db.commit()
+
+    def sample(self, sample: Sample, power_w: Mapping[str, float]) -> None:
+        row = (*sample, *(power_w[point] for point in self._points))
+        self._db.execute(f"INSERT INTO samples VALUES ({','.join('?' * len(row))})", row)
+        self.time_s = sample.time_s
+        if time.monotonic() >= self._commit_due_s:
+            self._db.commit()
+            self._commit_due_s = time.monotonic() + _COMMIT_EVERY_S
+
+    def plan(self, time_s: float, outcome: Outcome, action: str) -> None:
+        decision = outcome.decision
+        timing = (
+            outcome.step,
+            time_s,
+            outcome.soc_kwh,
+            outcome.deadline_s,
+            outcome.planning_s,
+            outcome.status,
+        )
+        content = (decision.cost, json.dumps(decision.power_kw)) if decision else (None, None)
+        self._db.execute("INSERT INTO plans VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (*timing, action, *content))
+        if not decision:
+            cause = outcome.message or f"no answer within {outcome.deadline_s:g} s"
+            self.event("warning", f"plan {outcome.step} failed ({cause}); {action} stands in")

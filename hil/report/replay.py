@@ -1,0 +1,66 @@
+"""The files that a replay leaves beside its store."""
+
+import pandas as pd
+
+from hil.analysis.comparison import Comparison
+from hil.analysis.traces import traces
+from hil.records.layout import HOURLY, REPORT
+from hil.report import figures, tables
+from hil.report.page import Section, write_page
+from hil.report.tables import TextTable
+from hil.series.profile import stamp
+
+_MOST_EVENTS = 200
+
+
+def write_results(run: Comparison) -> None:
+    folder, summary, scenario = run.record.folder, run.summary, run.scenario
+    run.hourly.round(6).to_csv(folder / HOURLY, date_format="%Y-%m-%dT%H:%M:%SZ")
+    sides = tables.sides_of(summary)
+    sections = [
+        Section("Result", tables.deadline_record(summary), [tables.totals(sides), tables.efficiencies(summary)])
+    ]
+    if len(run.measured):
+        thinned = traces(run.record, len(run.measured) * scenario.step_s)
+        sections += [
+            Section("Power", figures=[figures.power(run, thinned)]),
+            Section("State of charge", figures=[figures.state_of_charge(run, thinned)]),
+            Section(
+                "Efficiency against power",
+                "Ratios of energies at the converters' terminals, with their uncertainty (k = 2). "
+                "The model's battery figures also stand for the losses inside the pack.",
+                figures=[figures.efficiency(run)],
+            ),
+        ]
+    if summary["measured"]["items"] and scenario.tariff:
+        sections.append(Section("Bills", scenario.tariff.name, [tables.itemised(sides)], [figures.bills(run)]))
+    sections += [Section("Events", tables=[_events(run)]), _provenance(run)]
+    subtitle = (
+        f"{scenario.duration_s / 3600:g} h from {stamp(scenario.local_times[0])}, "
+        f"strategy {scenario.settings.control.strategy}, on {run.record.meta['bench']['name']}"
+    )
+    write_page(folder / REPORT, scenario.settings.name, subtitle, tables.caveats(summary), sections)
+
+
+def _events(run: Comparison) -> TextTable:
+    events, start = run.events, run.scenario.local_times[0]
+    rows = [
+        [stamp(start + pd.Timedelta(seconds=time_s)), level, message]
+        for time_s, level, message in events[["time_s", "level", "message"]].to_numpy()
+    ]
+    if (left_out := len(rows) - _MOST_EVENTS) > 0:
+        rows[_MOST_EVENTS // 2 : -_MOST_EVENTS // 2] = [["", "", f"{left_out:,} more are in the run's store"]]
+    return TextTable(["Profile time", "Level", "Event"], rows, labels=3)
+
+
+def _provenance(run: Comparison) -> Section:
+    instruments = run.record.table("instruments")[["name", "model", "identity"]].to_numpy().tolist()
+    inputs = [[found.name, found.source, found.sha256] for found in run.scenario.inputs]
+    return Section(
+        "Provenance",
+        f"Recorded by hil-bench {run.record.meta['version']}.",
+        [
+            TextTable(["Instrument", "Model", "Identity"], instruments, 3),
+            TextTable(["Input", "Source", "SHA-256"], inputs, 3),
+        ],
+    )

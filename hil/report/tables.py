@@ -1,0 +1,91 @@
+"""Summaries as rows of text, for the terminal and the report alike."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+PATH_NAMES = {"pv": "PV to AC", "charge": "AC to battery", "discharge": "Battery to AC"}
+_ENERGIES = {
+    "load_kwh": "Load",
+    "generation_kwh": "Generation",
+    "import_kwh": "Import",
+    "export_kwh": "Export",
+}
+
+Summary = Mapping[str, Any]
+
+
+class TextTable(NamedTuple):
+    """The first `labels` columns are text, the rest figures."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+
+
+def number(value: float | None, digits: int = 2, scale: float = 1) -> str:
+    return "–" if value is None else f"{round(value * scale, digits) + 0.0:,.{digits}f}"
+
+
+def with_uncertainty(value: float | None, uncertainty: float | None, digits: int = 2, scale: float = 1) -> str:
+    text = number(value, digits, scale)
+    return text if value is None or uncertainty is None else f"{text} ± {number(uncertainty, digits, scale)}"
+
+
+def totals(sides: Mapping[str, Summary]) -> TextTable:
+    """Energies and the bill, a column for each side."""
+    each, currency = sides.values(), next(iter(sides.values()))["currency"]
+    rows = [[f"{label}, kWh", *(number(side[key]) for side in each)] for key, label in _ENERGIES.items()]
+    rows.append(["Cover factor", *(number(side["cover_factor"], 3) for side in each)])
+    if currency:
+        rows.insert(0, [f"Bill, {currency}", *(number(side["bill"]) for side in each)])
+    return TextTable(["", *sides], rows)
+
+
+def itemised(sides: Mapping[str, Summary]) -> TextTable:
+    header, rows = ["Item"], [[item["name"]] for item in next(iter(sides.values()))["items"]] + [["Bill"]]
+    for name, side in sides.items():
+        header += [f"{name}, kWh", side["currency"]]
+        for row, item in zip(rows, [*side["items"], {"energy_kwh": None, "amount": side["bill"]}], strict=True):
+            row += ["" if item["energy_kwh"] is None else number(item["energy_kwh"]), number(item["amount"])]
+    return TextTable(header, rows)
+
+
+def sides_of(run: Summary) -> dict[str, Summary]:
+    return {"Simulated": run["simulated"], "Measured": run["measured"]}
+
+
+def efficiencies(run: Summary) -> TextTable:
+    rows = [
+        [
+            f"{PATH_NAMES[path]}, %",
+            number(found["model"], scale=100),
+            with_uncertainty(found["measured"], found["uncertainty"], scale=100),
+        ]
+        for path, found in run["efficiency"].items()
+    ]
+    return TextTable(["Efficiency", "Model", "Measured (k = 2)"], rows)
+
+
+def deadline_record(run: Summary) -> str:
+    found = run["deadline"]
+    counts = [f"{found['plans']:,} plans", f"{found['overruns']:,} overruns"]
+    counts += [f"{found[key]:,} {key.replace('_', ' ')}" for key in ("errors", "cut_short") if found[key]]
+    return f"{', '.join(counts)}; the slowest took {found['slowest_s'] * 1000:,.1f} ms."
+
+
+def caveats(summary: Summary) -> list[str]:
+    """What a reader must know before trusting the figures."""
+    notes = []
+    if summary.get("virtual"):
+        notes.append("Virtual bench: a simulated plant was measured, not hardware.")
+    if summary.get("synthetic"):
+        notes.append(f"Synthetic inputs: {', '.join(summary['synthetic'])}.")
+    if summary.get("status") == "stopped":
+        notes.append(f"Stopped: {summary['reason']}. Both sides cover the first {summary['replayed_h']:.4g} h.")
+    if summary.get("not_confirmed_off"):
+        notes.append(f"NOT CONFIRMED OFF: {', '.join(summary['not_confirmed_off'])}. Switch off by hand.")
+    if (speed := summary.get("speed", 1)) != 1:
+        notes.append(f"Time ran {speed:g} times faster on 1/{speed:g} of the battery; energies are scaled back up.")
+    if summary.get("bridged_s"):
+        notes.append(f"Readings were missing for {summary['bridged_s']:,.1f} s; the one before stands in.")
+    return notes
