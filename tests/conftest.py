@@ -1,10 +1,29 @@
+import subprocess
+import sys
 from pathlib import Path
+from textwrap import dedent
 
+import pandas as pd
 import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+HOUSE = """
+[profiles]
+load = { file = "house.csv", column = "load", unit = "kW" }
+irradiance = { file = "house.csv", column = "sun", unit = "W/m2" }
+price = { file = "house.csv", column = "price", unit = "DKK/MWh" }
+[pv]
+peak_kw = 5
+inverter_efficiency = 0.8
+[battery]
+capacity_kwh = 4
+power_kw = 2
+[tariff]
+preset = "dk-flexible"
+"""
 
 
 @pytest.fixture(scope="session")
@@ -13,3 +32,35 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the recorded data in ../shared is absent")
     return folder
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, text):
+        (tmp_path / name).write_text(dedent(text), encoding="utf-8")
+        return tmp_path / name
+
+    return write_file
+
+
+@pytest.fixture
+def house(write):
+    """Writes a scenario on the given profiles, and returns its path."""
+
+    def write_house(load, irradiance=None, price=None, step="1h", start="2024-06-03", more=""):
+        count = len(load)
+        columns = {"load": load, "sun": irradiance or [0] * count, "price": price or [300] * count}
+        times = pd.date_range(start, periods=count, freq=step, tz="UTC", name="time")
+        write("house.csv", pd.DataFrame(columns, times).to_csv())
+        return write("house.toml", HOUSE + dedent(more))
+
+    return write_house
+
+
+@pytest.fixture
+def hil_command(tmp_path):
+    def run(*arguments):
+        command = [sys.executable, "-m", "hil", *map(str, arguments)]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+
+    return run

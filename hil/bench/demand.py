@@ -36,7 +36,8 @@ class Demand:
         grid_v = bench.grid.voltage_v
         ac_w = {"pv_ac": self.pv_w.max(), "load": self.load_w.max(), "grid": self.grid_w.max()}
         peaks = {point: (grid_v, watts / grid_v) for point, watts in (ac_w | {"battery_ac": self.battery_w}).items()}
-        peaks["pv_dc"] = (float(np.max(self.curves.voc_v)), float(np.max(self.curves.isc_a)))
+        # Analyzers read up to 140 % of a range, which leaves room for the curve's ends.
+        peaks["pv_dc"] = (float(self.curves.vmp_v.max()), float(self.curves.imp_a.max()))
         pack = bench.pack
         peaks["battery_dc"] = (pack.voltage_max_v, self.battery_w / pack.voltage_min_v) if pack else (0.0, 0.0)
         return peaks

@@ -3,7 +3,7 @@
 import math
 
 from hil.bench.config import BenchFile
-from hil.bench.rig import Reading
+from hil.drivers.reading import Reading
 from hil.settings import Storage
 
 

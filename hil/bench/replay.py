@@ -11,9 +11,10 @@ from hil.bench.clock import Clock
 from hil.bench.demand import Demand
 from hil.bench.gauge import Gauge
 from hil.bench.interlocks import Interlocks
-from hil.bench.rig import Reading, Rig
+from hil.bench.rig import Rig
 from hil.control.actions import setpoint_kw
 from hil.control.deadline import Planning
+from hil.drivers.reading import Reading
 from hil.model.metering import deficit_and_surplus
 from hil.records.writer import Recorder, Sample
 from hil.scenario import Scenario

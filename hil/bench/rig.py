@@ -1,18 +1,16 @@
 """The instruments of one bench by role, and the order in which they are switched."""
 
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 from hil.bench.config import BenchFile
 from hil.drivers.connect import device_at
 from hil.drivers.device import PointDevice
-from hil.drivers.pack import PackState
-from hil.drivers.pylontech import PylontechDevice
+from hil.drivers.reading import Reading
 from hil.drivers.roles import (
     BatteryInverter,
+    Bms,
     DcSupply,
     ErrorLimit,
     Grid,
@@ -37,16 +35,6 @@ _ROLES: dict[str, type[Monitored]] = {
 _OFF_ORDER: tuple[type[BatteryInverter | Output], ...] = (BatteryInverter, PvSource, Load, Grid, DcSupply)
 
 
-@dataclass(frozen=True)
-class Reading:
-    """One look at the bench. NaN is a missing value."""
-
-    power_w: dict[str, float]
-    soc: float
-    pack: PackState | None
-    faults: list[str]
-
-
 @contextmanager
 def _naming(name: str) -> Iterator[None]:
     try:
@@ -61,13 +49,17 @@ class Rig:
         self.devices = {
             name: device_at(entry.address, entry.definition, entry.link) for name, entry in bench.instruments.items()
         }
-        self._parts = {name: self._part(name, device) for name, device in self.devices.items()}
+        # Meters go first, so that their readings lie close in time.
+        order = sorted(self.devices, key=lambda name: name not in bench.names("meter"))
+        self._parts = {name: self._part(name, self.devices[name]) for name in order}
+        for _, inverter in self._each(BatteryInverter):
+            inverter.gives_soc = not (bench.names("bms") or bench.names("dc_supply"))
 
-    def _part(self, name: str, device: Any) -> object:
+    def _part(self, name: str, device: Any) -> Monitored | Bms:
         role = device.definition.role
         if role == "meter":
             return Meter(device, self.bench.instruments[name].wiring)
-        return device if role == "bms" else _ROLES[role](device)
+        return Bms(device) if role == "bms" else _ROLES[role](device)
 
     def _each(self, kind: type[Part]) -> list[tuple[str, Part]]:
         return [(name, part) for name, part in self._parts.items() if isinstance(part, kind)]
@@ -184,22 +176,10 @@ class Rig:
                 inverter.set_power(power_w)
 
     def read(self) -> Reading:
-        power_w: dict[str, float] = {}
-        soc, pack, faults = math.nan, None, []
-        # Meters go first, so that their readings lie close in time.
-        for name, meter in self._each(Meter):
-            with _naming(name):
-                power_w |= meter.powers_w()
-        for name, part in self._each(Monitored):
-            with _naming(name):
-                faults += [f"{name}: {fault}" for fault in part.faults()]
-        for name, bms in self._each(PylontechDevice):
-            with _naming(name):
-                pack = bms.state()
-                soc = pack.soc
-                faults += [f"{name}: {alarm}" for alarm in pack.alarms]
-        if not pack and not self._each(DcSupply):
-            for name, inverter in self._each(BatteryInverter):
-                with _naming(name):
-                    soc = inverter.soc()
-        return Reading(power_w, soc, pack, faults)
+        reading = Reading()
+        for name, part in self._parts.items():
+            try:
+                reading.add(name, part.poll())
+            except BenchError as error:
+                raise type(error)(f"{name}: {error}") from error
+        return reading

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hil import _core
+import hil._core as _core
 from hil.errors import InputError
 from hil.model.battery import Battery
 

@@ -49,15 +49,29 @@ class RollingPlan:
     def __init__(self, scenario: Scenario, tariff: Tariff) -> None:
         control = scenario.settings.control
         self._step_h = control.step_s / 3600
-        self._planner = Planner(scenario.settings.battery.model, control.strategy, self._step_h)
+        self._battery = scenario.settings.battery.model
+        self._rest: dict[int, tuple[float, Action]] = {}
+        self._planner = Planner(self._battery, control.strategy, self._step_h)
         self._horizon = math.ceil(control.horizon_h / self._step_h - 1e-9)
         self._outlook = outlook(scenario, tariff)
         self._terminal_value = 0.0 if control.terminal_value == "none" else control.terminal_value
 
     def act(self, step: int, soc_kwh: float) -> Action:
         ahead = self._outlook[step : step + self._horizon]
+        if step + self._horizon >= len(self._outlook):
+            return self._act_to_the_end(step, soc_kwh, ahead)
         number, power_kw = self._planner.first(ahead, soc_kwh, self._terminal_value)
         return self._action(number, power_kw, ahead, 0)
+
+    def _act_to_the_end(self, step: int, soc_kwh: float, ahead: Array) -> Action:
+        """The rest of a plan that reaches the end of the data stays optimal while the battery follows it."""
+        if step not in self._rest or abs(self._rest[step][0] - soc_kwh) > 1e-7:
+            plan = self._planner.solve(ahead, soc_kwh, self._terminal_value)
+            for index, power_kw in enumerate(plan.power_kw.tolist()):
+                number = None if plan.actions is None else plan.actions[index]
+                self._rest[step + index] = (soc_kwh, self._action(number, power_kw, ahead, index))
+                soc_kwh += self._battery.stored_kwh(power_kw * self._step_h)
+        return self._rest[step][1]
 
     def decide(self, step: int, soc_kwh: float, deadline_s: float) -> Decision:
         ahead = self._outlook[step : step + self._horizon]

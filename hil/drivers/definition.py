@@ -1,7 +1,7 @@
 """An instrument definition: the commands or registers of one model, read from a TOML file."""
 
 import re
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -96,7 +96,7 @@ class Definition(Table):
     points: dict[str, Point] = Field(default_factory=dict)
     actions: dict[str, tuple[Step, ...]] = Field(default_factory=dict)
 
-    @property
+    @cached_property
     def fault_points(self) -> tuple[str, ...]:
         return tuple(name for name, point in self.points.items() if point.fault_bits or point.fault_codes)
 

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import Generic, TypeVar
 
 from hil.drivers.definition import Definition, Ratings
-from hil.drivers.links import Link
+from hil.drivers.links import Link, SerialLink
+from hil.drivers.reading import PackState
 from hil.errors import BenchError
 
 AnyLink = TypeVar("AnyLink", bound=Link)
@@ -39,6 +40,13 @@ class Device(ABC, Generic[AnyLink]):
 
     @abstractmethod
     def _identify(self) -> str: ...
+
+
+class PackDevice(Device[SerialLink]):
+    """A BMS."""
+
+    @abstractmethod
+    def state(self) -> PackState: ...
 
 
 class PointDevice(Device[AnyLink]):

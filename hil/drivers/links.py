@@ -3,9 +3,10 @@
 import logging
 import socket
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, cast
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
 from urllib.parse import urlsplit
 
 import pyvisa
@@ -15,6 +16,8 @@ from pymodbus.pdu import ModbusPDU
 
 from hil.drivers.definition import LinkSettings
 from hil.errors import BenchError
+
+Result = TypeVar("Result")
 
 # Failures are reported once, as LinkError.
 logging.getLogger("pymodbus").addHandler(logging.NullHandler())
@@ -28,11 +31,11 @@ class Refused(BenchError):
     """The instrument answered, but did not do what was asked."""
 
 
-class Link:
+class Link(ABC):
     def __init__(self, address: str, settings: LinkSettings) -> None:
         self.address, self.settings = address, settings
         self._port: Any = None
-        self._quiet_until_s = 0.0
+        self._last_s = 0.0
 
     @property
     def is_open(self) -> bool:
@@ -40,8 +43,7 @@ class Link:
 
     def open(self) -> None:
         self.close()
-        with self._exchange("opening the link"):
-            self._port = self._open()
+        self._port = self._exchange("opening the link", self._open)
 
     def close(self) -> None:
         port, self._port = self._port, None
@@ -49,15 +51,15 @@ class Link:
             with suppress(Exception):
                 port.close()
 
-    def _open(self) -> object:
-        raise NotImplementedError
+    @abstractmethod
+    def _open(self) -> object: ...
 
-    @contextmanager
-    def _exchange(self, what: str) -> Iterator[None]:
-        if (pause_s := self._quiet_until_s - time.monotonic()) > 0:
-            time.sleep(pause_s)
+    def _exchange(self, what: str, work: Callable[..., Result], *arguments: object) -> Result:
+        spacing_s = self.settings.spacing_s
+        if spacing_s:
+            time.sleep(max(self._last_s + spacing_s - time.monotonic(), 0))
         try:
-            yield
+            return work(*arguments)
         except BaseException as error:
             self.close()
             # The three libraries raise all kinds, down to a bare Exception from pyvisa-py.
@@ -65,7 +67,7 @@ class Link:
                 raise LinkError(f"{what} failed at {self.address}: {error}") from error
             raise
         finally:
-            self._quiet_until_s = time.monotonic() + self.settings.spacing_s
+            self._last_s = time.monotonic()
 
 
 class VisaLink(Link):
@@ -74,11 +76,7 @@ class VisaLink(Link):
         # pyvisa-py reaches GPIB only through extra packages, so there a vendor's VISA library goes first.
         manager = pyvisa.ResourceManager("" if self.address.upper().startswith("GPIB") else "@py")
         resource: Any = manager.open_resource(self.address, open_timeout=timeout_ms)
-        resource.timeout, resource.encoding = timeout_ms, "latin-1"
-        resource.read_termination, resource.write_termination = (
-            self.settings.terminator[-1],
-            self.settings.terminator,
-        )
+        resource.timeout, resource.read_termination = timeout_ms, self.settings.terminator[-1]
         if isinstance(resource, pyvisa.resources.SerialInstrument):
             resource.baud_rate = self.settings.baud
         if isinstance(resource, pyvisa.resources.TCPIPSocket):
@@ -88,12 +86,21 @@ class VisaLink(Link):
         return resource
 
     def send(self, command: str) -> None:
-        with self._exchange(command):
-            self._port.write(command)
+        self._exchange(command, self._write, command)
 
     def ask(self, query: str) -> str:
-        with self._exchange(query):
-            return str(self._port.query(query)).strip()
+        return self._exchange(query, self._query, query)
+
+    # The library's own calls take a third less time than the resource's.
+    def _write(self, text: str) -> None:
+        self._port.visalib.write(self._port.session, (text + self.settings.terminator).encode())
+
+    def _query(self, text: str) -> str:
+        self._write(text)
+        reply: str = self._port.visalib.read(self._port.session, 4096)[0].decode("latin-1")
+        if not reply.endswith(self.settings.terminator[-1]):
+            raise TimeoutError(f"the reply broke off after {reply!r}")
+        return reply.strip()
 
 
 class ModbusLink(Link):
@@ -112,25 +119,23 @@ class ModbusLink(Link):
         return client
 
     def read(self, unit: int, table: str, address: int, count: int) -> list[int]:
-        what = f"reading {count} {table} registers at {address}"
-        with self._exchange(what):
+        def work() -> ModbusPDU:
             request = self._port.read_input_registers if table == "input" else self._port.read_holding_registers
-            reply = request(address, count=count, device_id=unit)
+            reply: ModbusPDU = request(address, count=count, device_id=unit)
             if not reply.isError() and len(reply.registers) != count:
                 raise ValueError(f"the reply holds {len(reply.registers)}")
-        return list(_accepted(reply, what).registers)
+            return reply
+
+        return list(self._request(f"reading {count} {table} registers at {address}", work).registers)
 
     def write(self, unit: int, address: int, words: list[int]) -> None:
-        what = f"writing {words} at {address}"
-        with self._exchange(what):
-            reply = self._port.write_registers(address, words, device_id=unit)
-        _accepted(reply, what)
+        self._request(f"writing at {address}", lambda: self._port.write_registers(address, words, device_id=unit))
 
-
-def _accepted(reply: ModbusPDU, what: str) -> ModbusPDU:
-    if reply.isError():
-        raise Refused(f"{what} was refused with Modbus exception {reply.exception_code}")
-    return reply
+    def _request(self, what: str, work: Callable[[], ModbusPDU]) -> ModbusPDU:
+        reply = self._exchange(what, work)
+        if reply.isError():
+            raise Refused(f"{what} was refused with Modbus exception {reply.exception_code}")
+        return reply
 
 
 class SerialLink(Link):
@@ -140,14 +145,16 @@ class SerialLink(Link):
         timeout_s = self.settings.timeout_s
         return serial.serial_for_url(self.address, self.settings.baud, timeout=timeout_s, write_timeout=timeout_s)
 
-    def ask(self, request: bytes, end: bytes) -> bytes:
-        with self._exchange(f"request {request!r}"):
-            self._port.reset_input_buffer()
-            self._port.write(request)
-            reply, give_up_s = b"", time.monotonic() + self.settings.timeout_s
-            # pyserial's read_until takes a system call per byte.
-            while not reply.endswith(end):
-                if time.monotonic() > give_up_s:
-                    raise TimeoutError(f"only {len(reply)} bytes came in {self.settings.timeout_s:g} s")
-                reply += self._port.read(self._port.in_waiting or 1)
-            return reply
+    def ask(self, request: bytes, is_whole: Callable[[bytes], bool]) -> bytes:
+        return self._exchange("a request", self._query, request, is_whole)
+
+    def _query(self, request: bytes, is_whole: Callable[[bytes], bool]) -> bytes:
+        self._port.reset_input_buffer()
+        self._port.write(request)
+        reply, give_up_s = b"", time.monotonic() + self.settings.timeout_s
+        # pyserial's read_until takes a system call per byte.
+        while not is_whole(reply):
+            if time.monotonic() > give_up_s:
+                raise TimeoutError(f"only {len(reply)} bytes came in {self.settings.timeout_s:g} s")
+            reply += self._port.read(self._port.in_waiting or 1)
+        return reply

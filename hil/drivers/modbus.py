@@ -4,6 +4,7 @@ import math
 import struct
 import time
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 from hil.drivers.definition import Definition, Point, RegisterType, Step
 from hil.drivers.device import PointDevice, WrongIdentity
@@ -23,6 +24,7 @@ _READ_BACK_S = 1.0  # SunSpec allows a written value this long to show
 Registers = dict[tuple[str, int], int]
 
 
+@cache
 def _size(kind: RegisterType) -> int:
     return struct.calcsize(_FORMATS[kind]) // 2
 
@@ -51,9 +53,11 @@ class ModbusDevice(PointDevice[ModbusLink]):
         self._unit = unit
         self._models: dict[int, int] = {}
         self._written: dict[int, list[int]] = {}
+        self._write_scales: dict[str, float] = {}
 
     def _identify(self) -> str:
         self._written.clear()
+        self._write_scales.clear()
         identity = self._discover() if self.definition.link.sunspec else self.definition.title
         for name, (low, high) in self.definition.plausible.items():
             if not low <= (value := self._read((name,))[name]) <= high:
@@ -132,12 +136,14 @@ class ModbusDevice(PointDevice[ModbusLink]):
     def _write(self, step: Step, values: Mapping[str, float]) -> None:
         """Write neighbouring points in one request, so that the device never sees half of them."""
         points = [self.definition.points[name] for name in step.write]
-        registers = self._fetch([point for point in points if point.scale_factor is not None])
         words = []
         for point, (name, value) in zip(points, step.write.items(), strict=True):
             if isinstance(value, str):
                 value = -values[value[1:]] if value.startswith("-") else values[value]
-            if math.isnan(scale := self._scale(point, registers)):
+            if name not in self._write_scales:  # only measurements have been seen to move theirs
+                registers = {} if point.scale_factor is None else self._fetch([point])
+                self._write_scales[name] = self._scale(point, registers)
+            if math.isnan(scale := self._write_scales[name]):
                 raise Refused(f"the device does not implement {name}")
             words += encode(value / scale, point.type)
         address = (self._base(points[0]) or 0) + (points[0].address or 0)

@@ -3,13 +3,14 @@
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from io import BytesIO
 from typing import Any, TypeVar
 
 from hil.drivers.definition import Definition
-from hil.drivers.device import Device
+from hil.drivers.device import PackDevice
 from hil.drivers.links import LinkError, SerialLink
-from hil.drivers.pack import PackState
+from hil.drivers.reading import PackState
 
 Parsed = TypeVar("Parsed")
 _WHOLE_STACK = b"\xff"
@@ -44,10 +45,15 @@ def unframe(reply: bytes, address: int) -> bytes:
     return raw[6:-2]
 
 
+@cache
+def _shape(layout: str) -> struct.Struct:
+    return struct.Struct(f">{layout}")
+
+
 def _take(data: BytesIO, layout: str) -> tuple[Any, ...]:
-    raw = data.read(struct.calcsize(f">{layout}"))
+    shape = _shape(layout)
     try:
-        return struct.unpack(f">{layout}", raw)
+        return shape.unpack(data.read(shape.size))
     except struct.error:
         raise ValueError("the frame ends too early") from None
 
@@ -73,6 +79,7 @@ def parse_analog(info: bytes, stack: bool = True) -> list[Module]:
     return modules
 
 
+@lru_cache(1)  # the same frame comes tick after tick
 def parse_alarms(info: bytes, stack: bool = True) -> int:
     """Status 1 of all modules in bits 0-7; then a cell, a temperature, and a current or the voltage out of range."""
     count, word = _take(BytesIO(info), "BB")[1] if stack else 1, 0
@@ -98,7 +105,7 @@ def _parse_maker(info: bytes) -> str:
     return ",".join([*(text.decode("latin-1").strip("\0- ") for text in (maker, name)), f"{major}.{minor}"])
 
 
-class PylontechDevice(Device[SerialLink]):
+class PylontechDevice(PackDevice):
     def __init__(self, definition: Definition, link: SerialLink, address: int) -> None:
         super().__init__(definition, link)
         self._address = address
@@ -129,7 +136,9 @@ class PylontechDevice(Device[SerialLink]):
 
     def _ask(self, point: str, info: bytes, parse: Callable[[bytes], Parsed], address: int = 0) -> Parsed:
         address = address or self._address
-        reply = self.link.ask(frame(address, self.definition.points[point].command or 0, info), b"\r")
+        reply = self.link.ask(
+            frame(address, self.definition.points[point].command or 0, info), lambda got: got.endswith(b"\r")
+        )
         try:
             return parse(unframe(reply, address))
         except ValueError as error:

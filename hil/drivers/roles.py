@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from hil.drivers.device import PointDevice
+from hil.drivers.device import PackDevice, PointDevice
 from hil.drivers.links import Refused
+from hil.drivers.reading import Reading
 from hil.errors import InputError
 from hil.model.pv import Curve
 
@@ -20,8 +21,17 @@ class Monitored:
     def __init__(self, device: PointDevice[Any]) -> None:
         self.device = device
 
-    def faults(self) -> list[str]:
-        return self.device.faults_in(self.device.read(*self.device.definition.fault_points))
+    def poll(self) -> Reading:
+        return Reading(faults=self.device.faults_in(self.device.read(*self.device.definition.fault_points)))
+
+
+class Bms:
+    def __init__(self, device: PackDevice) -> None:
+        self.device = device
+
+    def poll(self) -> Reading:
+        state = self.device.state()
+        return Reading(soc=state.soc, pack=state, faults=list(state.alarms))
 
 
 class Output(Monitored):
@@ -45,10 +55,10 @@ class Output(Monitored):
         finally:
             self.switch(False)
 
-    def faults(self) -> list[str]:
+    def poll(self) -> Reading:
         state = self.device.read("on", *self.device.definition.fault_points)
         surprise = [] if state["on"] == self.is_on else [f"the output went {'off' if self.is_on else 'on'}"]
-        return self.device.faults_in(state) + surprise
+        return Reading(faults=self.device.faults_in(state) + surprise)
 
     def configure(self, voltage_v: float, current_a: float, power_w: float, **settings: float) -> None:
         """Write the limits, the trips above them, and the role's own settings."""
@@ -78,6 +88,10 @@ class Grid(Output):
 
 
 class Load(Output):
+    def poll(self) -> Reading:
+        # One that goes off without a fault shows in the measured load, which saves a query on a slow link.
+        return Monitored.poll(self)
+
     def draw(self, power_w: float) -> None:
         self.device.do("draw", power_w=power_w)
 
@@ -85,6 +99,7 @@ class Load(Output):
 class BatteryInverter(Monitored):
     """Power is positive when charging."""
 
+    gives_soc = False
     _rated_w = math.nan
     _watchdog_s = 0.0
 
@@ -100,8 +115,9 @@ class BatteryInverter(Monitored):
     def make_safe(self) -> None:
         self.device.do("off")
 
-    def soc(self) -> float:
-        return self.device.read("soc")["soc"]
+    def poll(self) -> Reading:
+        state = self.device.read(*(["soc"] if self.gives_soc else []), *self.device.definition.fault_points)
+        return Reading(soc=state.get("soc", math.nan), faults=self.device.faults_in(state))
 
 
 @dataclass(frozen=True)
@@ -157,9 +173,7 @@ class Meter(Monitored):
             limits[point] = ErrorLimit(accuracy.of_reading, offset_w, range_w or None)
         return limits
 
-    def powers_w(self) -> dict[str, float]:
+    def poll(self) -> Reading:
         values = self.device.read(*(name for names in self._names.values() for name in names))
-        return {
-            point: self.channels[point].scale * sum(values[name] for name in names)
-            for point, names in self._names.items()
-        }
+        sums = {point: sum(values[name] for name in names) for point, names in self._names.items()}
+        return Reading({point: self.channels[point].scale * value for point, value in sums.items()})

@@ -32,7 +32,7 @@ class Band(Table):
         start, end = self.hours
         in_hours = (start <= hour) & (hour < end) if start < end else (start <= hour) | (hour < end)
         days = [_WEEK.index(day) for day in self.weekdays]
-        return np.asarray(in_hours & np.isin(times.weekday, days) & np.isin(times.month, self.months))
+        return np.asarray(in_hours & np.isin(times.day_of_week, days) & np.isin(times.month, self.months))
 
 
 class Item(Table):

@@ -80,4 +80,9 @@ def bills(run: Comparison) -> go.Figure:
     for side, colour in (("simulated", GREY), ("measured", BLUE)):
         lines = [*run.summary[side]["items"], {"name": "Bill", "amount": run.summary[side]["bill"]}]
         plot.add_bar(y=[line["amount"] for line in lines], name=side.capitalize(), marker_color=colour)
-    return plot.update_xaxes(tickvals=list(range(len(lines))), ticktext=[escape(line["name"]) for line in lines])
+    return plot.update_xaxes(
+        zeroline=False,
+        showgrid=False,
+        tickvals=list(range(len(lines))),
+        ticktext=[escape(line["name"]) for line in lines],
+    )

@@ -13,6 +13,9 @@ from hil.report.tables import TextTable
 # Told apart with the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#aa4499", "#d55e00", "#555555"
 
+# Naming the buttons leaves out the one that uploads a plot.
+_CONFIG = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
+
 
 @dataclass(frozen=True)
 class Section:
@@ -28,7 +31,7 @@ def figure(x_title: str, y_title: str, height: int) -> go.Figure:
         layout={
             "template": "none",
             "height": height,
-            "margin": {"l": 64, "r": 16, "t": 30, "b": 44},
+            "margin": {"l": 64, "r": 16, "t": 56, "b": 44},
             "font": {"family": "system-ui, sans-serif", "size": 13},
             "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
             "xaxis": axis | {"title": x_title},
@@ -40,6 +43,6 @@ def figure(x_title: str, y_title: str, height: int) -> go.Figure:
 def write_page(path: Path, title: str, subtitle: str, caveats: Sequence[str], sections: Sequence[Section]) -> None:
     templates = Environment(loader=PackageLoader("hil.report", "."), autoescape=True, undefined=StrictUndefined)
     html = templates.get_template("page.html").render(
-        title=title, subtitle=subtitle, caveats=caveats, sections=sections, plotly=get_plotlyjs()
+        title=title, subtitle=subtitle, caveats=caveats, sections=sections, plotly=get_plotlyjs(), config=_CONFIG
     )
     path.write_text(html, encoding="utf-8")

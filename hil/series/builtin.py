@@ -35,7 +35,7 @@ def _scatter(seed: int, spread: float, hold_h: int = 1) -> Array:
 
 
 def _synthetic_load() -> Array:
-    winter = 1 + 0.2 * np.cos(2 * np.pi * np.asarray(_HOURS.dayofyear) / 365)
+    winter = 1 + 0.2 * np.cos(2 * np.pi * np.asarray(_HOURS.day_of_year) / 365)
     shape = (0.22 + 0.45 * _bump(7.5, 1.2) + 0.2 * _bump(13, 3) + 1.0 * _bump(19, 2)) * winter * _scatter(1, 0.25)
     return np.asarray(shape * 3900 / shape.sum())
 

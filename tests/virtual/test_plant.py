@@ -115,9 +115,7 @@ def test_energy_is_conserved(seed):
 
 def test_long_and_short_steps_agree():
     long, short = play(PlantSpec(), 3), play(PlantSpec(), 3, pieces=100)
-    assert (long.import_wh, long.export_wh, long.soc) == approx(
-        (short.import_wh, short.export_wh, short.soc), rel=1e-3
-    )
+    assert (long.import_wh, long.export_wh, long.soc) == approx((short.import_wh, short.export_wh, short.soc), rel=1e-3)
 
 
 def test_dead_time_then_lag(rig):

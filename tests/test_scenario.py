@@ -1,0 +1,46 @@
+import pytest
+
+import hil
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"battery.capcity_kwh": 3}, r"house\.toml.*battery\.capcity_kwh: unknown key; did you mean 'capacity_kwh'"),
+        ({"batery.power_kw": 3}, "did you mean 'battery'"),
+        ({"battery.charge_efficiency": 95}, "battery.charge_efficiency: should be less than or equal to 1"),
+        ({"battery.power_kw": float("nan")}, "battery.power_kw"),
+        ({"profiles.load.unit": "furlong"}, r"profiles\.load: .*house\.csv.*unknown unit 'furlong'"),
+        ({"profiles.load.column": "lod"}, "did you mean 'load'"),
+        ({"profiles.load.file": "absent.csv"}, r"cannot read .*absent\.csv"),
+        ({"profiles.price.unit": "EUR/MWh"}, "EUR.*DKK"),
+        ({"tariff.preset": "dk-flexibel"}, "did you mean 'dk-flexible'"),
+        ({"timezone": "Europe/Kopenhagen"}, "Europe/Copenhagen"),
+        ({"period.start": "2024-06-04"}, "not covered by the profiles"),
+        ({"pv.tilt_deg": 30}, "together"),
+        ({"control.terminal_value": "some"}, "control.terminal_value: should be"),
+    ],
+)
+def test_bad_keys_are_named(house, overrides, message):
+    with pytest.raises(hil.InputError, match=message):
+        hil.load_scenario(house([1, 1, 1]), overrides)
+
+
+def test_a_hole_is_named_unless_the_period_avoids_it(house):
+    path = house([1] * 48, price=[300] * 30 + [None] + [300] * 17)
+    with pytest.raises(hil.InputError, match=r"house\.csv, column 'price'.*2024-06-04 06:00 UTC"):
+        hil.load_scenario(path)
+    assert len(hil.load_scenario(path, {"period.days": 1}).profiles) == 24
+
+
+@pytest.mark.parametrize(("start", "hours"), [("2025-03-30", 23), ("2025-10-26", 25)])
+def test_a_day_is_a_local_day(start, hours):
+    assert len(hil.load_scenario(overrides={"period.start": start, "period.days": 1}).profiles) == hours
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_files_saved_on_windows(house, encoding):
+    path = house([1, 2, 3])
+    for file in (path, path.with_suffix(".csv")):
+        file.write_bytes(file.read_text().replace("\n", "\r\n").encode(encoding))
+    assert hil.load_scenario(path).profiles["load_kw"].tolist() == [1, 2, 3]
