@@ -1,5 +1,6 @@
 """The cheapest use of a battery over a horizon. The solvers are in `rust_core`."""
 
+import warnings
 from dataclasses import dataclass
 from numbers import Real
 from time import perf_counter
@@ -11,8 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 import hil._core as _core
 from hil.errors import InputError
 from hil.model.battery import Battery
+from hil.model.metering import Connection
 
 _COLUMNS = ("buy", "sell", "deficit_kwh", "surplus_kwh")
+_UNLIMITED = Connection()
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -22,7 +26,7 @@ class Plan:
     Attributes
     ----------
     cost
-        Of all imports and exports, less the terminal value of the energy stored at the end.
+        Of all imports, exports and wear, less the terminal value of the energy stored at the end.
     power_kw
         At the AC side, one value a step, positive when charging. [kW]
     status
@@ -32,6 +36,10 @@ class Plan:
         The tree's action number for each step; None for the method "continuous".
     error_bound
         The cost is at most this far above the optimum; infinite if the deadline cut in.
+    curtailed_kwh
+        The surplus neither charged nor exported, one value a step. [kWh]
+    overload_kwh
+        The import above the limit, in all steps together. [kWh]
     """
 
     cost: float
@@ -39,6 +47,8 @@ class Plan:
     status: Literal["optimal", "approximate", "shorter-horizon", "fallback"]
     actions: NDArray[np.int8] | None
     error_bound: float
+    curtailed_kwh: NDArray[np.float64]
+    overload_kwh: float
 
 
 class Planner:
@@ -47,17 +57,14 @@ class Planner:
     An outlook is a float64 array of shape (steps, 4): buy, sell, deficit_kwh and surplus_kwh.
     """
 
-    def __init__(self, battery: Battery, method: str = "tree", step_h: float = 1.0) -> None:
+    def __init__(
+        self, battery: Battery, method: str = "tree", step_h: float = 1.0, connection: Connection = _UNLIMITED
+    ) -> None:
         if not isinstance(battery, Battery):
             raise InputError(f"battery is of type {type(battery).__name__}; give a hil.Battery")
-        self._solver = _core.Planner(
-            battery.capacity_kwh,
-            battery.power_kw,
-            battery.charge_efficiency,
-            battery.discharge_efficiency,
-            str(method),
-            step_h,
-        )
+        if not isinstance(connection, Connection):
+            raise InputError(f"connection is of type {type(connection).__name__}; give a hil.Connection")
+        self._solver = _core.Planner(battery, str(method), step_h, connection)
 
     def solve(
         self,
@@ -66,10 +73,14 @@ class Planner:
         terminal_value: float = 0.0,
         deadline_s: float | None = None,
     ) -> Plan:
-        """The whole plan; see `plan`."""
-        cost, power_kw, status, actions, error_bound = self._solver.solve(outlook, soc_kwh, terminal_value, deadline_s)
+        """The whole plan; see `plan`, which also warns."""
+        cost, power_kw, status, actions, error_bound, curtailed_kwh, overload_kwh = self._solver.solve(
+            outlook, soc_kwh, terminal_value, deadline_s
+        )
         numbers = None if actions is None else np.frombuffer(actions, np.int8)
-        return Plan(cost, np.frombuffer(power_kw), status, numbers, error_bound)
+        return Plan(
+            cost, np.frombuffer(power_kw), status, numbers, error_bound, np.frombuffer(curtailed_kwh), overload_kwh
+        )
 
     def first(
         self, outlook: NDArray[np.float64], soc_kwh: float, terminal_value: float = 0.0
@@ -90,6 +101,7 @@ def plan(
     deadline_s: float | None = None,
     *,
     terminal_value: float = 0.0,
+    connection: Connection = _UNLIMITED,
 ) -> Plan:
     """Find the cheapest use of a battery.
 
@@ -112,6 +124,13 @@ def plan(
         Return the best plan found by then; None to wait for the optimum. [s]
     terminal_value
         The worth of energy stored at the end. [money/kWh]
+    connection
+        The limits on import and export, and whether to curtail at negative prices.
+
+    Warns
+    -----
+    UserWarning
+        For a start outside the battery's window, and for a plan that imports above the limit.
 
     Raises
     ------
@@ -122,7 +141,16 @@ def plan(
     outlook = _outlook(buy, sell, deficit_kwh, surplus_kwh)
     if deadline_s is not None and isinstance(deadline_s, Real) and deadline_s > 0:
         deadline_s = max(0.0, deadline_s - (perf_counter() - started_s))
-    return Planner(battery, method, step_h).solve(outlook, soc_kwh, terminal_value, deadline_s)
+    result = Planner(battery, method, step_h, connection).solve(outlook, soc_kwh, terminal_value, deadline_s)
+    floor_kwh, ceiling_kwh = battery.min_soc * battery.capacity_kwh, battery.max_soc * battery.capacity_kwh
+    if not floor_kwh <= soc_kwh <= ceiling_kwh:
+        slack_kwh = _ROUNDING * max(battery.capacity_kwh, 1.0)
+        if not floor_kwh - slack_kwh <= soc_kwh <= ceiling_kwh + slack_kwh:
+            window = f"the window of {floor_kwh:g} to {ceiling_kwh:g} kWh"
+            warnings.warn(f"soc_kwh is {soc_kwh}, outside {window}; the plan moves no further out", stacklevel=2)
+    if result.overload_kwh > _ROUNDING:
+        warnings.warn(f"the plan imports {result.overload_kwh:.3g} kWh above import_limit_kw", stacklevel=2)
+    return result
 
 
 def _outlook(*series: ArrayLike) -> NDArray[np.float64]:

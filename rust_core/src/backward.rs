@@ -91,7 +91,8 @@ mod tests {
     use super::*;
     use crate::continuous::Continuous;
     use crate::enumerate;
-    use crate::input::{Battery, Row};
+    use crate::input::{Battery, Connection, Request, Row};
+    use crate::meter::Meter;
     use crate::store::Store;
     use crate::tree::Tree;
 
@@ -109,12 +110,19 @@ mod tests {
         let outlook: Vec<Row> = (0..steps).map(row).collect();
         let battery = Battery {
             capacity_kwh: 13.5,
-            power_kw: Some(5.0),
+            charge_limit_kw: 5.0,
+            discharge_limit_kw: 5.0,
             charge_efficiency: 0.95,
             discharge_efficiency: 0.9,
+            min_soc: 0.0,
+            max_soc: 1.0,
+            wear_cost_per_kwh: 0.0,
+            grid_charging: true,
         };
-        let store = Store::new(&battery, 1.0, draw(0.0, 13.5));
-        Problem::new(store, &outlook, 0.0, &mut Budget::new(None, &mut || false)).unwrap()
+        let request = Request { outlook: &outlook, soc_kwh: draw(0.0, 13.5), terminal_value: 0.0 };
+        let store = Store::new(&battery, 1.0, request.soc_kwh);
+        let meter = Meter::new(&battery, &Connection::default(), 1.0, &request);
+        Problem::new(store, &meter, &outlook, 0.0, &mut Budget::new(None, &mut || false)).unwrap()
     }
 
     /// The cost of the path found, and its error bound.

@@ -7,6 +7,7 @@ use crate::budget::Stop;
 use crate::curve::{Curve, Piece};
 use crate::problem::{Choice, Problem, TIE};
 use crate::step::Segment;
+use crate::store::{DISCHARGE_TO_GRID, Store};
 use crate::tree::Tree;
 
 #[derive(Default)]
@@ -19,13 +20,17 @@ pub struct Continuous {
 impl Rule for Continuous {
     fn step_back(&mut self, problem: &Problem, t: usize, next: &Curve, curve: &mut Curve) {
         let segments = problem.steps[t].segments();
-        if segments.is_sorted_by_key(|s| s.slope) && next.pieces.is_sorted_by_key(|p| p.slope) {
+        // From outside the window, the moves allowed are no convex set.
+        if problem.store.starts_inside()
+            && segments.is_sorted_by_key(|s| s.slope)
+            && next.pieces.is_sorted_by_key(|p| p.slope)
+        {
             return merge_slopes(problem, t, next, curve);
         }
         // A best move ends at a knot of the step's cost, as in the tree, or at one of `next`.
-        self.tree.step_back(problem, t, next, curve);
+        self.tree.over_knots(problem, t, 0, next, curve);
         for segment in segments {
-            into_valleys(segment, next, &mut self.candidate);
+            into_valleys(&problem.store, segment, next, &mut self.candidate);
             if self.candidate.pieces.len() > 1 {
                 self.candidate.crop((curve.start, curve.end()));
                 self.spare.set_to_minimum(curve, &self.candidate, problem.noise);
@@ -49,7 +54,7 @@ impl Rule for Continuous {
             }
         };
         let last = next.pieces.len() - 1;
-        let mut k = next.index(level + store.down);
+        let mut k = next.index(store.after(level, step.actions[usize::from(DISCHARGE_TO_GRID)]));
         for change in step.knots() {
             let target = store.after(level, change);
             while k < last && next.pieces[k].end < target {
@@ -88,7 +93,7 @@ fn merge_slopes(problem: &Problem, t: usize, next: &Curve, curve: &mut Curve) {
 
 /// Sets `curve` to the least cost of moving, within `segment`, to a bend of `next` that is a local
 /// minimum at the segment's price. It is infinite where no such bend is in reach.
-fn into_valleys(segment: &Segment, next: &Curve, curve: &mut Curve) {
+fn into_valleys(store: &Store, segment: &Segment, next: &Curve, curve: &mut Curve) {
     let constant = next.pieces[0].at(next.start);
     let gap = |end| Piece { end, slope: 0.0, offset: f64::INFINITY };
     let pieces = &mut curve.pieces;
@@ -98,6 +103,10 @@ fn into_valleys(segment: &Segment, next: &Curve, curve: &mut Curve) {
             continue;
         }
         let valley = pair[0].end;
+        let leads_out = if segment.start < 0.0 { valley < store.floor } else { valley > store.ceiling };
+        if leads_out {
+            continue;
+        }
         let line = segment.toward(valley, pair[0].at(valley) - constant);
         let from = valley - segment.end;
         if pieces.last().is_none_or(|last| last.end < from) {

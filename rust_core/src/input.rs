@@ -7,8 +7,7 @@ use std::str::FromStr;
 const LARGEST: f64 = 1e15;
 const ANY: RangeInclusive<f64> = -LARGEST..=LARGEST;
 const NOT_NEGATIVE: RangeInclusive<f64> = 0.0..=LARGEST;
-/// A state of charge may overstep its limits by this share of the capacity: the caller's rounding.
-const SOC_SLACK: f64 = 1e-9;
+const LIMIT: RangeInclusive<f64> = 0.0..=f64::INFINITY;
 
 #[derive(Debug, PartialEq)]
 pub enum Error {
@@ -38,26 +37,49 @@ impl FromStr for Method {
 }
 
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "python", derive(pyo3::FromPyObject))]
 pub struct Battery {
     pub capacity_kwh: f64,
-    /// The limit at the AC side, if any.
-    pub power_kw: Option<f64>,
+    /// At the AC side; infinite for no limit.
+    pub charge_limit_kw: f64,
+    pub discharge_limit_kw: f64,
     pub charge_efficiency: f64,
     pub discharge_efficiency: f64,
+    /// The window, as fractions of the capacity.
+    pub min_soc: f64,
+    pub max_soc: f64,
+    /// Per kWh delivered at the AC side.
+    pub wear_cost_per_kwh: f64,
+    pub grid_charging: bool,
 }
 
 impl Battery {
     pub(crate) fn check(&self, step_h: f64) -> Result<(), Error> {
         check("battery capacity_kwh", self.capacity_kwh, NOT_NEGATIVE)?;
-        let power_kw = self.power_kw.unwrap_or(0.0);
-        check("battery power_kw", power_kw, 0.0..=f64::MAX)?;
-        for (name, value) in [
-            ("battery charge_efficiency", self.charge_efficiency),
-            ("battery discharge_efficiency", self.discharge_efficiency),
-        ] {
-            check(name, value, 1e-6..=1.0)?;
-        }
+        check("battery charge_limit_kw", self.charge_limit_kw, LIMIT)?;
+        check("battery discharge_limit_kw", self.discharge_limit_kw, LIMIT)?;
+        check("battery charge_efficiency", self.charge_efficiency, 1e-6..=1.0)?;
+        check("battery discharge_efficiency", self.discharge_efficiency, 1e-6..=1.0)?;
+        check("battery min_soc", self.min_soc, 0.0..=1.0)?;
+        check("battery max_soc", self.max_soc, self.min_soc..=1.0)?;
+        check("battery wear_cost_per_kwh", self.wear_cost_per_kwh, NOT_NEGATIVE)?;
         check("step_h", step_h, 1e-9..=LARGEST)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "python", derive(pyo3::FromPyObject))]
+pub struct Connection {
+    pub import_limit_kw: Option<f64>,
+    pub export_limit_kw: Option<f64>,
+    /// Whether to curtail the surplus when exporting it would cost money.
+    pub curtail: bool,
+}
+
+impl Connection {
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        check("import_limit_kw", self.import_limit_kw.unwrap_or(0.0), LIMIT)?;
+        check("export_limit_kw", self.export_limit_kw.unwrap_or(0.0), LIMIT)
     }
 }
 
@@ -79,7 +101,7 @@ pub struct Request<'a> {
 }
 
 impl Request<'_> {
-    pub(crate) fn check(&self, battery: &Battery) -> Result<(), Error> {
+    pub(crate) fn check(&self) -> Result<(), Error> {
         for (index, row) in self.outlook.iter().enumerate() {
             for (name, value, range) in [
                 ("buy", row.buy, ANY),
@@ -92,13 +114,7 @@ impl Request<'_> {
                 }
             }
         }
-        let (soc_kwh, capacity_kwh) = (self.soc_kwh, battery.capacity_kwh);
-        let slack_kwh = SOC_SLACK * capacity_kwh.max(1.0);
-        if !(-slack_kwh..=capacity_kwh + slack_kwh).contains(&soc_kwh) {
-            return Err(Error::Input(format!(
-                "soc_kwh is {soc_kwh:?}; give a number from 0 to the capacity, {capacity_kwh:?} kWh"
-            )));
-        }
+        check("soc_kwh", self.soc_kwh, ANY)?;
         check("terminal_value", self.terminal_value, ANY)
     }
 }

@@ -9,6 +9,7 @@ mod continuous;
 mod curve;
 mod enumerate;
 mod input;
+mod meter;
 mod planner;
 mod problem;
 #[cfg(feature = "python")]
@@ -17,5 +18,5 @@ mod step;
 mod store;
 mod tree;
 
-pub use input::{Battery, Error, Method, Request, Row};
+pub use input::{Battery, Connection, Error, Method, Request, Row};
 pub use planner::{Plan, Planner, Status};

@@ -6,9 +6,9 @@ use crate::backward::{self, LIMITS};
 use crate::budget::{Budget, Stop};
 use crate::continuous::Continuous;
 use crate::enumerate;
-use crate::input::{Battery, Error, Method, Request};
+use crate::input::{Battery, Connection, Error, Method, Request, Row};
+use crate::meter::Meter;
 use crate::problem::{Choice, Path, Problem, TIE};
-use crate::step::bill;
 use crate::store::{CHARGE_FROM_PV, DISCHARGE_TO_HOUSE, Store};
 use crate::tree::Tree;
 
@@ -25,7 +25,7 @@ pub enum Status {
 
 #[derive(Debug, PartialEq)]
 pub struct Plan {
-    /// Of all imports and exports, less the terminal value of what is stored at the end.
+    /// Of all imports, exports and wear, less the terminal value of what is stored at the end.
     pub cost: f64,
     /// One value a step, positive when charging.
     pub power_kw: Vec<f64>,
@@ -34,6 +34,10 @@ pub struct Plan {
     pub actions: Option<Vec<u8>>,
     /// The cost is at most this far above the optimum; infinite where the deadline cut in.
     pub error_bound: f64,
+    /// The surplus lost, one value a step.
+    pub curtailed_kwh: Vec<f64>,
+    /// The import above the limit, in all steps together.
+    pub overload_kwh: f64,
 }
 
 /// Holds no state between calls. Each call asks `interrupted` now and then whether to give up.
@@ -41,12 +45,14 @@ pub struct Planner {
     battery: Battery,
     method: Method,
     step_h: f64,
+    connection: Connection,
 }
 
 impl Planner {
-    pub fn new(battery: Battery, method: Method, step_h: f64) -> Result<Self, Error> {
+    pub fn new(battery: Battery, method: Method, step_h: f64, connection: Connection) -> Result<Self, Error> {
         battery.check(step_h)?;
-        Ok(Self { battery, method, step_h })
+        connection.check()?;
+        Ok(Self { battery, method, step_h, connection })
     }
 
     /// A feasible plan for every step, by the deadline if there is one.
@@ -56,22 +62,26 @@ impl Planner {
         deadline: Option<Instant>,
         interrupted: &mut dyn FnMut() -> bool,
     ) -> Result<Plan, Error> {
-        let store = self.admit(request, deadline)?;
+        let (store, meter) = self.admit(request, deadline)?;
         let steps = request.outlook.len();
         let mut budget = Budget::new(deadline, interrupted);
         if deadline.is_none() || steps == 0 {
-            let path = self.path(store, request, steps, steps, &mut budget);
-            return Ok(self.plan(store, request, &path.or(Err(Error::Interrupted))?));
+            let path = self.path(store, &meter, request, steps, steps, &mut budget);
+            return Ok(self.plan(store, &meter, request, &path.or(Err(Error::Interrupted))?));
         }
         let none = Path { choices: Vec::new(), error_bound: 0.0 };
-        let mut best = self.plan(store, request, &none);
+        let mut best = self.plan(store, &meter, request, &none);
+        let penalised = |plan: &Plan| plan.cost + meter.penalty * plan.overload_kwh;
         let mut horizon = 0;
         while horizon < steps {
             horizon = self.longer(horizon, steps);
-            match budget.look().and_then(|()| self.path(store, request, horizon, horizon, &mut budget)) {
+            match budget
+                .look()
+                .and_then(|()| self.path(store, &meter, request, horizon, horizon, &mut budget))
+            {
                 Ok(path) => {
-                    let plan = self.plan(store, request, &path);
-                    if horizon == steps || plan.cost <= best.cost + TIE {
+                    let plan = self.plan(store, &meter, request, &path);
+                    if horizon == steps || penalised(&plan) <= penalised(&best) + TIE {
                         best = plan;
                     }
                 }
@@ -88,21 +98,25 @@ impl Planner {
         request: &Request,
         interrupted: &mut dyn FnMut() -> bool,
     ) -> Result<(Option<u8>, f64), Error> {
-        let store = self.admit(request, None)?;
+        let (store, meter) = self.admit(request, None)?;
         let steps = request.outlook.len();
-        let path = self.path(store, request, steps, steps.min(1), &mut Budget::new(None, interrupted));
+        let path =
+            self.path(store, &meter, request, steps, steps.min(1), &mut Budget::new(None, interrupted));
         Ok(match path.or(Err(Error::Interrupted))?.choices.first() {
-            Some(choice) => (choice.action, self.power_kw(store.ac_kwh(choice.level))),
+            Some(choice) => {
+                (choice.action, self.power_kw(&meter, &request.outlook[0], store.ac_kwh(choice.level)))
+            }
             None => (self.has_actions().then_some(0), 0.0),
         })
     }
 
-    fn admit(&self, request: &Request, deadline: Option<Instant>) -> Result<Store, Error> {
-        request.check(&self.battery)?;
+    fn admit(&self, request: &Request, deadline: Option<Instant>) -> Result<(Store, Meter), Error> {
+        request.check()?;
         if self.method == Method::Enumerate && deadline.is_none() {
             enumerate::check_size(request.outlook.len())?;
         }
-        Ok(Store::new(&self.battery, self.step_h, request.soc_kwh))
+        let meter = Meter::new(&self.battery, &self.connection, self.step_h, request);
+        Ok((Store::new(&self.battery, self.step_h, request.soc_kwh), meter))
     }
 
     /// The next horizon to try. The shorter ones together add about a third to the work.
@@ -121,13 +135,14 @@ impl Planner {
     fn path(
         &self,
         store: Store,
+        meter: &Meter,
         request: &Request,
         horizon: usize,
         wanted: usize,
         budget: &mut Budget,
     ) -> Result<Path, Stop> {
         let outlook = &request.outlook[..horizon];
-        let problem = Problem::new(store, outlook, request.terminal_value, budget)?;
+        let problem = Problem::new(store, meter, outlook, request.terminal_value, budget)?;
         match self.method {
             Method::Tree => backward::solve::<Tree>(&problem, wanted, &LIMITS, budget),
             Method::Continuous => backward::solve::<Continuous>(&problem, wanted, &LIMITS, budget),
@@ -136,20 +151,23 @@ impl Planner {
     }
 
     /// Follows the path, then self-consumption, and prices the whole at the meter.
-    fn plan(&self, store: Store, request: &Request, path: &Path) -> Plan {
+    fn plan(&self, store: Store, meter: &Meter, request: &Request, path: &Path) -> Plan {
         let steps = request.outlook.len();
         let (mut power_kw, mut actions) = (Vec::with_capacity(steps), Vec::with_capacity(steps));
-        let (mut level, mut cost) = (0.0, 0.0);
+        let mut curtailed_kwh = Vec::with_capacity(steps);
+        let (mut level, mut cost, mut overload_kwh) = (0.0, 0.0, 0.0);
         for (t, row) in request.outlook.iter().enumerate() {
             let choice = path.choices.get(t).copied().unwrap_or_else(|| {
-                let spare = row.surplus_kwh > row.deficit_kwh;
+                let spare = row.surplus_kwh > row.deficit_kwh && meter.overload_kwh(row, 0.0) == 0.0;
                 let action = if spare { CHARGE_FROM_PV } else { DISCHARGE_TO_HOUSE };
-                let level = store.after(level, store.actions(row)[usize::from(action)]);
+                let level = store.after(level, store.actions(row, meter)[usize::from(action)]);
                 Choice { level, action: Some(action) }
             });
             let ac_kwh = store.ac_kwh(choice.level - level);
-            cost += bill(row, ac_kwh);
-            power_kw.push(self.power_kw(ac_kwh));
+            cost += meter.bill(row, ac_kwh);
+            overload_kwh += meter.overload_kwh(row, ac_kwh);
+            curtailed_kwh.push(meter.curtailed_kwh(row, ac_kwh));
+            power_kw.push(self.power_kw(meter, row, ac_kwh));
             actions.extend(choice.action);
             level = choice.level;
         }
@@ -160,18 +178,21 @@ impl Planner {
             _ => (Status::ShorterHorizon, f64::INFINITY),
         };
         Plan {
-            cost: cost - request.terminal_value * (level - store.floor),
+            cost: cost - request.terminal_value * (store.start_kwh + level),
             power_kw,
             status,
             actions: self.has_actions().then_some(actions),
             error_bound,
+            curtailed_kwh,
+            overload_kwh,
         }
     }
 
-    /// Clamped, so that rounding never oversteps the limit; adding 0 turns -0 into 0.
-    fn power_kw(&self, ac_kwh: f64) -> f64 {
-        let limit_kw = self.battery.power_kw.unwrap_or(f64::INFINITY);
-        (ac_kwh / self.step_h).clamp(-limit_kw, limit_kw) + 0.0
+    /// Clamped, so that rounding never oversteps a limit; adding 0 turns -0 into 0.
+    fn power_kw(&self, meter: &Meter, row: &Row, ac_kwh: f64) -> f64 {
+        let (least_kwh, most_kwh) = meter.allowed_kwh(row);
+        let power_kw = ac_kwh.clamp(least_kwh, most_kwh) / self.step_h;
+        power_kw.clamp(-self.battery.discharge_limit_kw, self.battery.charge_limit_kw) + 0.0
     }
 
     fn has_actions(&self) -> bool {

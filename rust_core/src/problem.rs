@@ -3,6 +3,7 @@
 use crate::budget::{Budget, Stop};
 use crate::curve::Noise;
 use crate::input::Row;
+use crate::meter::Meter;
 use crate::step::Step;
 use crate::store::Store;
 
@@ -34,20 +35,19 @@ pub struct Path {
 impl Problem {
     pub fn new(
         store: Store,
+        meter: &Meter,
         outlook: &[Row],
         terminal_value: f64,
         budget: &mut Budget,
     ) -> Result<Self, Stop> {
         let mut steps = Vec::with_capacity(outlook.len());
-        let mut price = terminal_value.abs();
         for row in outlook {
             budget.spend(1)?;
-            steps.push(Step::new(row, &store));
-            price = price.max(row.buy.abs()).max(row.sell.abs());
+            steps.push(Step::new(row, &store, meter));
         }
         let (lowest, highest) = store.reach(outlook.len());
         let level = ROUNDING * (highest - lowest);
-        let noise = Noise { level, cost: level * price };
+        let noise = Noise { level, cost: level * (meter.dearest + meter.penalty) };
         Ok(Self { store, steps, terminal_value, noise })
     }
 

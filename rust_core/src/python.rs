@@ -6,7 +6,7 @@ use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::{Battery, Error, Request, Row, Status};
+use crate::{Battery, Connection, Error, Request, Row, Status};
 
 pyo3::import_exception!(hil.errors, InputError);
 
@@ -20,8 +20,9 @@ impl From<Error> for PyErr {
 }
 
 type Object<'py> = Bound<'py, PyAny>;
-/// Cost, powers as native doubles, status, actions and error bound.
-type Solved<'py> = (f64, Bound<'py, PyBytes>, &'static str, Option<Vec<u8>>, f64);
+type Doubles<'py> = Bound<'py, PyBytes>;
+/// The fields of a plan, in order.
+type Solved<'py> = (f64, Doubles<'py>, &'static str, Option<Vec<u8>>, f64, Doubles<'py>, f64);
 
 #[pyclass(frozen, module = "hil._core")]
 struct Planner(crate::Planner);
@@ -29,17 +30,8 @@ struct Planner(crate::Planner);
 #[pymethods]
 impl Planner {
     #[new]
-    fn new(
-        capacity_kwh: f64,
-        power_kw: Option<f64>,
-        charge_efficiency: f64,
-        discharge_efficiency: f64,
-        method: &str,
-        step_h: &Object,
-    ) -> PyResult<Self> {
-        let battery = Battery { capacity_kwh, power_kw, charge_efficiency, discharge_efficiency };
-        let step_h = number("step_h", step_h)?;
-        Ok(Self(crate::Planner::new(battery, method.parse()?, step_h)?))
+    fn new(battery: Battery, method: &str, step_h: &Object, connection: Connection) -> PyResult<Self> {
+        Ok(Self(crate::Planner::new(battery, method.parse()?, number("step_h", step_h)?, connection)?))
     }
 
     fn solve<'py>(
@@ -53,15 +45,17 @@ impl Planner {
         let plan = detached(outlook, soc_kwh, terminal_value, |request, interrupted| {
             self.0.solve(request, deadline, interrupted)
         })?;
-        let power_kw: Vec<_> = plan.power_kw.iter().map(|kw| kw.to_ne_bytes()).collect();
-        let power_kw = PyBytes::new(outlook.py(), power_kw.as_flattened());
+        let [power_kw, curtailed_kwh] = [plan.power_kw, plan.curtailed_kwh].map(|values| {
+            let bytes: Vec<_> = values.into_iter().map(f64::to_ne_bytes).collect();
+            PyBytes::new(outlook.py(), bytes.as_flattened())
+        });
         let status = match plan.status {
             Status::Optimal => "optimal",
             Status::Approximate => "approximate",
             Status::ShorterHorizon => "shorter-horizon",
             Status::Fallback => "fallback",
         };
-        Ok((plan.cost, power_kw, status, plan.actions, plan.error_bound))
+        Ok((plan.cost, power_kw, status, plan.actions, plan.error_bound, curtailed_kwh, plan.overload_kwh))
     }
 
     fn first(

@@ -1,19 +1,11 @@
-//! The meter rule: one step's cost as a piecewise-linear function of the battery's move.
+//! One step's cost as a piecewise-linear function of the battery's move.
 
 use crate::curve::Piece;
 use crate::input::Row;
+use crate::meter::Meter;
 use crate::store::Store;
 
-const MAX_SEGMENTS: usize = 4;
-
-/// The cost of a step's imports and exports, with the battery taking `ac_kwh`.
-pub fn bill(row: &Row, ac_kwh: f64) -> f64 {
-    let deficit_kwh = row.deficit_kwh + ac_kwh.min(0.0);
-    let surplus_kwh = row.surplus_kwh - ac_kwh.max(0.0);
-    let import_kwh = deficit_kwh.max(0.0) - surplus_kwh.min(0.0);
-    let export_kwh = surplus_kwh.max(0.0) - deficit_kwh.min(0.0);
-    row.buy * import_kwh - row.sell * export_kwh
-}
+const MAX_SEGMENTS: usize = 6;
 
 /// The moves from `start` to `end` cost `slope * move + offset`.
 #[derive(Clone, Copy, Default)]
@@ -35,28 +27,33 @@ impl Segment {
     }
 }
 
-/// What each allowed move adds to a step's bill. The solvers know prices only through this.
+/// What each allowed move adds to a step's bill and penalty. The solvers know prices only through this.
 pub struct Step {
-    /// The move of each action. Together they are the ends of the segments.
+    /// The move of each action. Each is a knot: the end of a segment.
     pub actions: [f64; 5],
     segments: [Segment; MAX_SEGMENTS],
     len: usize,
 }
 
 impl Step {
-    pub fn new(row: &Row, store: &Store) -> Self {
-        let actions = store.actions(row);
+    pub fn new(row: &Row, store: &Store, meter: &Meter) -> Self {
+        let actions = store.actions(row, meter);
         let [_, to_grid, to_house, from_grid, from_pv] = actions;
-        let exported = row.sell * store.discharge_efficiency;
-        let spared = row.buy * store.discharge_efficiency;
+        let to_limit = store.discharge(meter.overload_kwh(row, 0.0));
+        let from_spill = store.charge(meter.curtailed_kwh(row, 0.0));
+        let exported = (row.sell - meter.wear_cost_per_kwh) * store.discharge_efficiency;
+        let spared = (row.buy - meter.wear_cost_per_kwh) * store.discharge_efficiency;
+        let penalty = meter.penalty * store.discharge_efficiency;
         let withheld = row.sell / store.charge_efficiency;
         let imported = row.buy / store.charge_efficiency;
         let mut step = Self { actions, segments: Default::default(), len: 0 };
         for (start, end, slope, offset) in [
-            (to_grid, to_house, exported, (spared - exported) * to_house),
-            (to_house, 0.0, spared, 0.0),
-            (0.0, from_pv, withheld, 0.0),
-            (from_pv, from_grid, imported, (withheld - imported) * from_pv),
+            (to_grid, to_house, exported, (spared - exported) * to_house + penalty * to_limit),
+            (to_house, to_limit, spared, penalty * to_limit),
+            (to_limit, 0.0, spared + penalty, 0.0),
+            (0.0, from_spill, 0.0, 0.0),
+            (from_spill, from_pv, withheld, -withheld * from_spill),
+            (from_pv, from_grid, imported, (withheld - imported) * from_pv - withheld * from_spill),
         ] {
             if start < end {
                 step.segments[step.len] = Segment { start, end, slope, offset };
@@ -74,6 +71,11 @@ impl Step {
     /// The ends of the segments, in rising order.
     pub fn knots(&self) -> impl Iterator<Item = f64> {
         std::iter::once(self.segments[0].start).chain(self.segments().iter().map(|s| s.end))
+    }
+
+    /// Bit `k` is set if knot `k` is the move of no action: where a grid limit bends the cost.
+    pub fn extra_knots(&self) -> u8 {
+        self.knots().enumerate().map(|(k, knot)| u8::from(!self.actions.contains(&knot)) << k).sum()
     }
 
     #[inline]

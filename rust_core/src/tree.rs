@@ -4,7 +4,7 @@ use std::mem::swap;
 
 use crate::backward::Rule;
 use crate::budget::Stop;
-use crate::curve::Curve;
+use crate::curve::{Curve, Piece};
 use crate::problem::{Choice, Problem};
 
 #[derive(Default)]
@@ -13,19 +13,25 @@ pub struct Tree {
     spare: Curve,
 }
 
-impl Rule for Tree {
-    fn step_back(&mut self, problem: &Problem, t: usize, next: &Curve, curve: &mut Curve) {
+impl Tree {
+    /// Sets `curve` to the least cost over the knots of step `t`, but for those whose bit is set in `barred`.
+    pub fn over_knots(&mut self, problem: &Problem, t: usize, barred: u8, next: &Curve, curve: &mut Curve) {
         let step = &problem.steps[t];
         let (least, most) = next.slopes();
         // Where a segment's price is outside all that stored energy is worth later, one of its
         // ends is at least as good as the other from every level.
-        let upper_end_loses = |k: usize| step.segments()[k].slope + least >= 0.0;
-        let lower_end_loses = |k: usize| step.segments()[k].slope + most <= 0.0 && !upper_end_loses(k);
-        curve.pieces.clear();
-        for (k, change) in step.knots().enumerate() {
-            if (k > 0 && upper_end_loses(k - 1)) || (k < step.segments().len() && lower_end_loses(k)) {
-                continue;
+        let mut skipped = barred;
+        for (k, segment) in step.segments().iter().enumerate() {
+            if barred & (0b11 << k) == 0 {
+                if segment.slope + least >= 0.0 {
+                    skipped |= 0b10 << k;
+                } else if segment.slope + most <= 0.0 {
+                    skipped |= 0b01 << k;
+                }
             }
+        }
+        curve.pieces.clear();
+        for (_, change) in step.knots().enumerate().filter(|(k, _)| skipped & (1 << k) == 0) {
             if curve.pieces.is_empty() {
                 fixed_move(problem, t, change, next, curve);
             } else {
@@ -34,6 +40,12 @@ impl Rule for Tree {
                 swap(curve, &mut self.spare);
             }
         }
+    }
+}
+
+impl Rule for Tree {
+    fn step_back(&mut self, problem: &Problem, t: usize, next: &Curve, curve: &mut Curve) {
+        self.over_knots(problem, t, problem.steps[t].extra_knots(), next, curve);
     }
 
     /// The first steps reach only a few levels: trying those is quicker than more curves.
@@ -52,19 +64,34 @@ fn fixed_move(problem: &Problem, t: usize, change: f64, next: &Curve, curve: &mu
     let (lowest, highest) = store.reach(t);
     // Left in, the constant would grow step by step and drown the differences in rounding.
     let constant = next.pieces[0].at(next.start);
+    let cost = step.cost(change) - constant;
     let segments = step.segments().iter().rev();
     let pieces = &mut curve.pieces;
     pieces.clear();
-    if lowest + change < store.floor {
-        let clipped = segments.clone().filter(|s| change <= s.start && s.end <= 0.0);
-        pieces.extend(clipped.map(|segment| segment.toward(next.start, 0.0)));
-    }
-    let cost = step.cost(change) - constant;
-    pieces.extend(next.pieces.iter().map(|piece| piece.before(change, cost)));
-    if highest + change > store.ceiling {
-        let later = next.pieces[next.pieces.len() - 1].at(next.end()) - constant;
+    let moved = |piece: &Piece| piece.before(change, cost);
+    // Beyond the edge of the window that the move heads for, the battery rests.
+    let rested = |piece: &Piece| piece.before(0.0, -constant);
+    if change < 0.0 && lowest + change < store.floor {
+        let k = if store.floor > next.start { next.index(store.floor) } else { 0 };
+        let edge = Piece { end: store.floor, ..next.pieces[k] };
+        if lowest < store.floor {
+            pieces.extend(next.pieces[..k].iter().chain([&edge]).map(rested));
+        }
+        let clipped = segments.filter(|s| change <= s.start && s.end <= 0.0);
+        pieces.extend(clipped.map(|segment| segment.toward(edge.end, edge.at(edge.end) - constant)));
+        pieces.extend(next.pieces[k..].iter().map(moved));
+    } else if change > 0.0 && highest + change > store.ceiling {
+        let k = if store.ceiling < next.end() { next.index(store.ceiling) } else { next.pieces.len() - 1 };
+        let edge = Piece { end: store.ceiling, ..next.pieces[k] };
+        pieces.extend(next.pieces[..k].iter().map(moved));
+        pieces.push(moved(&edge));
         let clipped = segments.filter(|s| 0.0 <= s.start && s.end <= change);
-        pieces.extend(clipped.map(|segment| segment.toward(next.end(), later)));
+        pieces.extend(clipped.map(|segment| segment.toward(edge.end, edge.at(edge.end) - constant)));
+        if highest > store.ceiling {
+            pieces.extend(next.pieces[k..].iter().map(rested));
+        }
+    } else {
+        pieces.extend(next.pieces.iter().map(moved));
     }
     curve.crop((lowest, highest));
 }
@@ -76,7 +103,8 @@ fn search(problem: &Problem, t: usize, level: f64, ahead: usize, curve: &Curve) 
     }
     let step = &problem.steps[t];
     let (mut least, mut tried) = (f64::INFINITY, f64::NAN);
-    for change in step.knots() {
+    let [idle, to_grid, to_house, from_grid, from_pv] = step.actions;
+    for change in [to_grid, to_house, idle, from_pv, from_grid] {
         let target = problem.store.after(level, change);
         if target != tried {
             let later = search(problem, t + 1, target, ahead, curve);

@@ -1,0 +1,76 @@
+//! The meter rule and the grid connection: what a step allows the battery, and what it then costs.
+
+use crate::input::{Battery, Connection, Request, Row};
+
+/// The penalty as a multiple of the dearest price. With more, rounding would decide ties.
+const PENALTY_FACTOR: f64 = 1e4;
+
+#[derive(Clone, Copy)]
+pub struct Meter {
+    /// The most that a step may import, or infinity.
+    import_kwh: f64,
+    /// The most that a step may export, or infinity.
+    export_kwh: f64,
+    curtail: bool,
+    grid_charging: bool,
+    pub wear_cost_per_kwh: f64,
+    /// The largest size of any price in the request.
+    pub dearest: f64,
+    /// Money per kWh imported above the limit; 0 if no step needs it.
+    pub penalty: f64,
+}
+
+impl Meter {
+    pub fn new(battery: &Battery, connection: &Connection, step_h: f64, request: &Request) -> Self {
+        let per_step = |limit_kw: Option<f64>| limit_kw.map_or(f64::INFINITY, |kw| kw * step_h);
+        let import_kwh = per_step(connection.import_limit_kw);
+        let (mut dearest, mut overloaded) =
+            (request.terminal_value.abs().max(battery.wear_cost_per_kwh), false);
+        for row in request.outlook {
+            dearest = dearest.max(row.buy.abs().max(row.sell.abs()));
+            overloaded |= row.deficit_kwh > import_kwh;
+        }
+        let round_trip = battery.charge_efficiency * battery.discharge_efficiency;
+        Self {
+            import_kwh,
+            export_kwh: per_step(connection.export_limit_kw),
+            curtail: connection.curtail,
+            grid_charging: battery.grid_charging,
+            wear_cost_per_kwh: battery.wear_cost_per_kwh,
+            dearest,
+            penalty: if overloaded { PENALTY_FACTOR * dearest.max(1.0) / round_trip } else { 0.0 },
+        }
+    }
+
+    /// The least and the most that the battery may take at the AC side.
+    pub fn allowed_kwh(&self, row: &Row) -> (f64, f64) {
+        let to_grid_kwh = positive(self.export_kwh - row.surplus_kwh);
+        let from_grid_kwh =
+            if self.grid_charging { positive(self.import_kwh - row.deficit_kwh) } else { 0.0 };
+        (-row.deficit_kwh - to_grid_kwh, row.surplus_kwh + from_grid_kwh)
+    }
+
+    /// The surplus lost, with the battery taking `ac_kwh`.
+    pub fn curtailed_kwh(&self, row: &Row, ac_kwh: f64) -> f64 {
+        let outlet_kwh = if self.curtail && row.sell < 0.0 { 0.0 } else { self.export_kwh };
+        positive(row.surplus_kwh - outlet_kwh - positive(ac_kwh))
+    }
+
+    /// The import above the limit. An allowed charge never adds to it.
+    pub fn overload_kwh(&self, row: &Row, ac_kwh: f64) -> f64 {
+        positive(row.deficit_kwh - self.import_kwh - positive(-ac_kwh))
+    }
+
+    /// The cost of a step's imports, exports and wear.
+    pub fn bill(&self, row: &Row, ac_kwh: f64) -> f64 {
+        let deficit_kwh = row.deficit_kwh - positive(-ac_kwh);
+        let surplus_kwh = row.surplus_kwh - positive(ac_kwh);
+        let import_kwh = positive(deficit_kwh) + positive(-surplus_kwh);
+        let export_kwh = positive(surplus_kwh) + positive(-deficit_kwh) - self.curtailed_kwh(row, ac_kwh);
+        row.buy * import_kwh - row.sell * export_kwh + self.wear_cost_per_kwh * positive(-ac_kwh)
+    }
+}
+
+fn positive(value: f64) -> f64 {
+    if value > 0.0 { value } else { 0.0 }
+}
