@@ -17,6 +17,8 @@ import hil
 from hil import _core
 from hil.control.planner import Planner
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 HOME = hil.Battery(13.5, 5.0)
 SERIES = {"buy": [1, 4, 2], "sell": [0, 3, 1], "deficit_kwh": [1, 2, 0], "surplus_kwh": [0, 0, 3]}
 
@@ -52,14 +54,15 @@ def test_takes_any_sequence_of_numbers(convert):
         ({"buy": [[1], [2, 3]]}, "buy is not a sequence of numbers"),
         ({"buy": ["a", "b", "c"]}, "buy holds str"),
         ({"battery": 13.5}, "give a hil.Battery"),
+        ({"connection": None}, "give a hil.Connection"),
         ({"method": "fast"}, "method is 'fast'; give 'tree'"),
         ({"step_h": 0}, "step_h is 0"),
         ({"step_h": math.nan}, "step_h is NaN"),
         ({"deadline_s": -1}, "deadline_s is -1"),
         ({"deadline_s": math.nan}, "deadline_s is NaN"),
         ({"deadline_s": "soon"}, "deadline_s is 'soon'"),
-        ({"soc_kwh": 14}, "soc_kwh is 14.0.*13.5"),
-        ({"soc_kwh": -0.1}, "soc_kwh is -0.1"),
+        ({"soc_kwh": math.nan}, "soc_kwh is NaN"),
+        ({"soc_kwh": math.inf}, "soc_kwh is inf"),
         ({"soc_kwh": None}, "soc_kwh is None"),
         ({"terminal_value": math.inf}, "terminal_value is inf"),
     ],
@@ -80,6 +83,19 @@ def test_rounding_in_the_state_of_charge_is_forgiven(soc_kwh):
     assert hil.plan(**SERIES, battery=HOME, soc_kwh=soc_kwh).status == "optimal"
 
 
+@pytest.mark.parametrize("soc_kwh", [-0.1, 0.5, 9.5, 11])
+def test_a_start_outside_the_window_warns_in_plan_alone(soc_kwh):
+    battery = hil.Battery(10.0, 5.0, min_soc=0.1, max_soc=0.9)
+    with pytest.warns(UserWarning, match=f"soc_kwh is {soc_kwh}, outside the window of 1 to 9 kWh"):
+        plan = hil.plan(**SERIES, battery=battery, soc_kwh=soc_kwh)
+    assert Planner(battery).solve(np.column_stack([*SERIES.values()]).astype(float), soc_kwh).cost == plan.cost
+
+
+def test_import_above_the_limit_warns():
+    with pytest.warns(UserWarning, match="imports 1 kWh above import_limit_kw"):
+        assert hil.plan(**SERIES, battery=HOME, connection=hil.Connection(import_limit_kw=1)).overload_kwh == 1
+
+
 @pytest.mark.parametrize(("steps", "nodes"), [(14, "7629394530 nodes"), (8760, "about 1e6123 nodes")])
 def test_an_endless_enumeration_is_refused(steps, nodes):
     with pytest.raises(hil.InputError, match=nodes):
@@ -91,6 +107,7 @@ def test_a_plan_is_immutable():
     with pytest.raises(dataclasses.FrozenInstanceError):
         plan.cost = 0.0
     assert not plan.power_kw.flags.writeable
+    assert not plan.curtailed_kwh.flags.writeable
     assert not plan.actions.flags.writeable
 
 
