@@ -4,7 +4,6 @@ import math
 import signal
 import sqlite3
 import traceback
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -13,17 +12,20 @@ import pandas as pd
 
 from hil.analysis.comparison import Comparison
 from hil.bench.demand import check_limits, demand_of
+from hil.bench.operator import Operator
 from hil.bench.replay import Replay
 from hil.bench.rig import Rig
 from hil.bench.signals import caught_signals
 from hil.bench.site import Site, open_site
-from hil.control.deadline import Planning
-from hil.control.strategies import strategy_of
+from hil.control.choice import strategy_of
+from hil.control.deadline import Delayed, Planning
 from hil.errors import BenchError, InputError
 from hil.records.reader import Record
-from hil.records.writer import Recorder, check_unused, new_folder
+from hil.records.writer import Recorder, check_unused, claim, free_folder
+from hil.report import procedure
 from hil.report.replay import write_results
 from hil.scenario import Scenario, as_scenario
+from hil.studies.foresight import own_forecast
 from hil.studies.simulation import simulate
 
 
@@ -64,7 +66,7 @@ def run(
     """
     scenario = as_scenario(scenario)
     with open_site(bench, scenario) as site:
-        result = replay(scenario, site, Path(out) if out else None, speed, lambda _: yes)
+        result = replay(scenario, site, Path(out) if out else None, speed, Operator(confirm=lambda _: yes))
     if number := result.summary["signal"]:
         raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
     return result
@@ -75,8 +77,8 @@ def replay(
     site: Site,
     out: Path | None = None,
     speed: float = 1.0,
-    confirm: Callable[[str], bool] = lambda _: False,
-    progress: Callable[[float], None] = lambda _: None,
+    operator: Operator = Operator(),
+    delay_s: float = 0.0,
 ) -> Run:
     bench = site.bench
     if not 1 <= speed < math.inf:
@@ -85,28 +87,35 @@ def replay(
         check_unused(out)
     demand = demand_of(scenario, bench.pv.vmp_v)
     check_limits(scenario, demand, bench, speed)
-    simulated, peaks = simulate(scenario).table, demand.peaks(bench)
-    planning = Planning(strategy_of(scenario), scenario.settings.control.step_s / speed)
-    with Rig(bench) as rig:
+    control, peaks = scenario.settings.control, demand.peaks(bench)
+    deadline_s = control.deadline_at(speed)
+    # The model's own planner needs no deadline, unless the scenario gives one.
+    modelled = scenario.with_keys(control={"deadline_s": deadline_s}) if control.strategy == "custom" else scenario
+    simulation, forecasts = simulate(modelled), own_forecast(modelled)
+    with Rig(bench) as rig, strategy_of(scenario) as strategy:
+        planning = Planning(Delayed(strategy, delay_s) if delay_s else strategy, deadline_s)
         rig.identify(peaks)
         question = f"Energise {bench.name} for {scenario.duration_s / speed / 3600:.3g} h?"
-        if not (site.builtin or confirm(question)):
+        if not (site.builtin or operator.confirm(question)):
             raise InputError(f"{bench.name} was not energised: it needs your consent; pass --yes (yes=True)")
-        folder = new_folder(out, scenario.settings.name)
+        folder = claim(out or free_folder(scenario.settings.name))
         with caught_signals() as signals, Recorder(folder, bench.points) as recorder:
             instruments = [
                 (name, entry.model, entry.definition.role, entry.address, rig.devices[name].identity)
                 for name, entry in bench.instruments.items()
             ]
             notes = {"bench": bench.model_dump(mode="json"), "virtual": rig.virtual, "speed": speed}
-            recorder.create(scenario, simulated, instruments, notes)
+            recorder.create(notes | {"kind": "replay", "forecasts": forecasts}, scenario.inputs, instruments)
+            recorder.scenario(scenario, simulation.table)
+            for warning in simulation.summary["warnings"]:
+                recorder.event("warning", warning)
             reason = None
             try:
                 errors = rig.configure(peaks, watchdog_s=math.ceil(max(3 * bench.tick_s, 3)))
                 recorder.note("error_limits", {point: asdict(limit) for point, limit in errors.items()})
                 recorder.event("info", "limits written and read back; energising")
                 Replay(scenario, demand, rig, site.clock, planning, recorder, speed, lambda: bool(signals)).run(
-                    progress
+                    operator.progress
                 )
             except (BenchError, sqlite3.Error) as error:
                 reason = str(error)
@@ -138,6 +147,9 @@ def _record_ending(recorder: Recorder, reason: str | None, signals: list[signal.
 
 def report(folder: Path) -> Run:
     """Write the results of a stored run."""
-    comparison = Comparison(Record(folder))
+    record = Record(folder)
+    if record.meta["kind"] != "replay":
+        return Run(*procedure.write_results(record), folder)
+    comparison = Comparison(record)
     write_results(comparison)
     return Run(comparison.summary, comparison.hourly, folder)

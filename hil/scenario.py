@@ -31,6 +31,7 @@ _QUANTITIES: dict[str, Quantity] = {
     "irradiance": "irradiance",
     "temperature": "temperature",
 }
+_FORECAST_COLUMNS = {"load": "load_kw", "irradiance": "generation_kw", "price": "spot_per_kwh"}
 _AIR_WITHOUT_PROFILE_C = 20.0
 
 
@@ -49,7 +50,8 @@ class Scenario:
     """What `load_scenario` returns.
 
     `profiles` is indexed by each step's start in UTC, with the columns load_kw, generation_kw, pv_dc_kw,
-    irradiance_w_m2 (on the modules), cell_c and spot_per_kwh (NaN without a price profile).
+    irradiance_w_m2 (on the modules), cell_c and spot_per_kwh (NaN without a price profile). The user's
+    forecasts have the same names after forecast_.
     """
 
     settings: Settings
@@ -57,6 +59,15 @@ class Scenario:
     profiles: pd.DataFrame
     step_s: int
     inputs: tuple[Input, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        battery = self.settings.battery
+        inside = battery.min_soc <= battery.initial_soc <= battery.max_soc
+        if inside or "initial_soc" not in battery.model_fields_set:
+            return list(self.notes)
+        return [*self.notes, "battery.initial_soc is outside min_soc to max_soc; plans start from it all the same"]
 
     @property
     def source(self) -> str:
@@ -87,6 +98,12 @@ class Scenario:
         elapsed_s = first.minute * 60 + first.second + self.step_s * np.arange(len(self.profiles))
         return np.flatnonzero(np.diff(elapsed_s // length_s, prepend=-1))
 
+    def with_keys(self, **tables: Mapping[str, object]) -> "Scenario":
+        """The same profiles under other keys, such as ``control={"horizon_h": 6}``."""
+        data = self.settings.model_dump(exclude_unset=True)
+        data |= {name: data.get(name, {}) | dict(keys) for name, keys in tables.items()}
+        return replace(self, settings=parse(Settings, data, self.source))
+
     def summarise(self, steps: pd.DataFrame) -> dict[str, Any]:
         """Totals and the bill of the first `len(steps)` profile steps."""
         count = len(steps)
@@ -110,16 +127,30 @@ def load_scenario(path: str | Path | None = None, overrides: Mapping[str, object
     for key, value in (overrides or {}).items():
         _override(data, key, value)
     settings = parse(Settings, data, f"{source} with its overrides" if overrides else source)
-    profiles = _read_profiles(settings, file.parent, source)
+    profiles = _read_profiles(settings, "profiles", file.parent, source)
+    forecasts = _read_profiles(settings, "forecasts", file.parent, source)
     inputs = [Input("scenario", source, _sha256(file))]
     inputs += [Input(name, found.source, found.sha256, found.synthetic) for name, found in profiles.items()]
+    inputs += [Input(f"{name} forecast", got.source, got.sha256, got.synthetic) for name, got in forecasts.items()]
+    if controller := settings.control.controller:
+        module, _, function = controller.rpartition(":")
+        if module.endswith(".py"):
+            script = (file.parent / module).resolve()
+            inputs.append(Input("controller", f"{script}:{function}", _sha256(script)))
     tariff = None
     if tariff_file := _tariff_file(settings, file.parent, source):
         tariff = parse(Tariff, read_toml(tariff_file), tariff_file)
         inputs.append(Input("tariff", settings.tariff.preset or str(tariff_file), _sha256(tariff_file)))
-        _check_prices(tariff, profiles.get("price"), source)
-    times, step_s = _grid(settings, profiles, tariff, source)
-    return Scenario(settings, tariff, _frame(settings, profiles, times, step_s), step_s, tuple(inputs))
+        for price in (profiles.get("price"), *([forecasts["price"]] if "price" in forecasts else [])):
+            _check_prices(tariff, price, source)
+    times, step_s = _grid(
+        settings, profiles | {f"{name} forecast": got for name, got in forecasts.items()}, tariff, source
+    )
+    frame = _frame(settings, profiles, times, step_s)
+    if forecasts:
+        expected = _frame(settings, profiles | forecasts, times, step_s)
+        frame = frame.join(expected[[_FORECAST_COLUMNS[name] for name in forecasts]].add_prefix("forecast_"))
+    return Scenario(settings, tariff, frame, step_s, tuple(inputs))
 
 
 def as_scenario(scenario: Scenario | str | Path | None) -> Scenario:
@@ -145,19 +176,19 @@ def _override(data: dict[str, Any], key: str, value: object) -> None:
     data[name] = copy.deepcopy(value.item() if isinstance(value, np.generic) else value)
 
 
-def _read_profiles(settings: Settings, folder: Path, source: str) -> dict[str, Profile]:
+def _read_profiles(settings: Settings, table: str, folder: Path, source: str) -> dict[str, Profile]:
     profiles = {}
-    for name, entry in settings.profiles:
+    for name, entry in getattr(settings, table):
         if entry is None:
             continue
         if entry.builtin is not None:
-            profiles[name] = builtin_profile(entry.builtin, _QUANTITIES[name], f"{source}: profiles.{name}")
+            profiles[name] = builtin_profile(entry.builtin, _QUANTITIES[name], f"{source}: {table}.{name}")
             continue
         zone = entry.timezone or settings.timezone
         try:
             found = read_profile(folder / entry.file, entry.column, entry.unit, _QUANTITIES[name], zone)
         except InputError as error:
-            raise InputError(f"{source}: profiles.{name}: {error}") from None
+            raise InputError(f"{source}: {table}.{name}: {error}") from None
         profiles[name] = replace(found, synthetic=entry.synthetic)
     return profiles
 
@@ -178,7 +209,7 @@ def _check_prices(tariff: Tariff, price: Profile | None, source: str) -> None:
         raise InputError(f"{source}: the tariff follows the spot price; add profiles.price")
     if price.currency != tariff.currency:
         raise InputError(
-            f"{source}: profiles.price is in {price.currency} but the tariff in {tariff.currency}; "
+            f"{source}: {price.source} is in {price.currency} but the tariff in {tariff.currency}; "
             "use one currency for both"
         )
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from hil.model.battery import Battery
-from hil.model.metering import Metering
+from hil.model.metering import Connection, Metering
 from hil.schema import Efficiency, Fraction, NonNegative, Positive, Table, Zone, refuse
 
 
@@ -33,6 +33,12 @@ class Profiles(Table):
     price: ProfileSource | None = None
     irradiance: ProfileSource | None = None
     temperature: ProfileSource | None = None
+
+
+class Forecasts(Table):
+    load: ProfileSource | None = None
+    price: ProfileSource | None = None
+    irradiance: ProfileSource | None = None
 
 
 class Period(Table):
@@ -63,6 +69,16 @@ class Storage(Table):
     charge_efficiency: Efficiency = 0.95
     discharge_efficiency: Efficiency = 0.95
     initial_soc: Fraction = 0.0
+    min_soc: Fraction = 0.0
+    max_soc: Fraction = 1.0
+    charge_power_kw: NonNegative | None = None
+    discharge_power_kw: NonNegative | None = None
+    wear_cost_per_kwh: NonNegative = 0.0
+    grid_charging: bool = True
+
+    def check(self) -> None:
+        if self.min_soc > self.max_soc:
+            raise ValueError("min_soc is above max_soc; swap them")
 
     @property
     def model(self) -> Battery:
@@ -70,7 +86,27 @@ class Storage(Table):
 
     @property
     def initial_kwh(self) -> float:
-        return self.initial_soc * self.capacity_kwh
+        """An initial state that is left out is the bottom of the window."""
+        return (self.initial_soc if "initial_soc" in self.model_fields_set else self.min_soc) * self.capacity_kwh
+
+    @property
+    def peak_kw(self) -> float:
+        """The most power in either direction."""
+        return max(self.model.charge_limit_kw, self.model.discharge_limit_kw) if self.capacity_kwh else 0.0
+
+
+class GridConnection(Table):
+    import_limit_kw: NonNegative | None = None
+    export_limit_kw: NonNegative | None = None
+    curtail: bool = False
+
+    @property
+    def model(self) -> Connection:
+        return Connection(self.import_limit_kw, self.export_limit_kw, self.curtail)
+
+    @property
+    def curtails(self) -> bool:
+        return self.curtail or self.export_limit_kw is not None
 
 
 class TariffChoice(Table):
@@ -83,26 +119,53 @@ class TariffChoice(Table):
             raise ValueError("give either preset or file, not both")
 
 
+Method = Literal["tree", "continuous", "enumerate"]
+Forecast = Literal["perfect", "persistence", "learned", "file"]
+
+
 class Control(Table):
-    strategy: Literal["none", "self-consumption", "tree", "continuous", "enumerate"] = "self-consumption"
-    horizon_h: Positive = 24.0
-    forecast: Literal["perfect"] = "perfect"
-    terminal_value: Literal["none"] | float = "none"
+    strategy: Literal["none", "self-consumption", "custom", Method] = "self-consumption"
+    controller: str | None = None
+    step_min: Literal[5, 6, 10, 12, 15, 20, 30, 60] = 60
+    horizon_h: Annotated[Positive, Field(le=1e6)] = 24.0
+    deadline_s: NonNegative | None = None
+    forecast: Forecast = "perfect"
+    forecast_error: Annotated[NonNegative, Field(le=5)] = 0.0
+    forecast_seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    terminal_value: Literal["auto", "none"] | float = "auto"
 
     @field_validator("terminal_value", mode="before")
     @classmethod
     def _one_of_its_forms(cls, value: object) -> object:
-        if value != "none" and not (isinstance(value, int | float) and math.isfinite(value)):
-            raise refuse("should be 'none' or a price per stored kWh")
+        if value not in ("auto", "none") and not (isinstance(value, int | float) and math.isfinite(value)):
+            raise refuse("should be 'auto', 'none' or a price per stored kWh")
         return value
+
+    def check(self) -> None:
+        if self.strategy == "custom" and not self.controller:
+            raise ValueError("strategy 'custom' needs a controller, such as controller = 'mine.py:decide'")
+        if self.controller and "strategy" not in self.model_fields_set:
+            raise ValueError("a controller runs with strategy = 'custom'; add that")
 
     @property
     def plans(self) -> bool:
         return self.strategy not in ("none", "self-consumption")
 
     @property
+    def foresees(self) -> bool:
+        return self.forecast == "perfect" and not self.forecast_error
+
+    @property
     def step_s(self) -> int:
-        return 3600
+        return 60 * self.step_min
+
+    @property
+    def horizon_steps(self) -> int:
+        return max(math.ceil(self.horizon_h * 60 / self.step_min - 1e-9), 1)
+
+    def deadline_at(self, speed: float) -> float:
+        """In real seconds. A plan is of no use after its step."""
+        return min(self.step_s / speed, math.inf if self.deadline_s is None else self.deadline_s)
 
 
 class Settings(Table):
@@ -113,7 +176,9 @@ class Settings(Table):
     pv: PV = PV(peak_kw=0)
     battery: Storage = Storage(capacity_kwh=0, power_kw=0)
     tariff: TariffChoice = TariffChoice()
+    grid: GridConnection = GridConnection()
     control: Control = Control()
+    forecasts: Forecasts = Forecasts()
 
     def check(self) -> None:
         if self.pv.peak_kw and not self.profiles.irradiance:
@@ -122,5 +187,10 @@ class Settings(Table):
             raise ValueError("profiles.irradiance needs an array; add a [pv] table with peak_kw")
         if self.profiles.temperature and not self.pv.plane:
             raise ValueError("profiles.temperature needs pv.latitude, longitude, tilt_deg and azimuth_deg")
-        if self.control.plans and not (self.tariff.preset or self.tariff.file):
+        if self.control.forecast == "file" and self.forecasts == Forecasts():
+            raise ValueError("control.forecast = 'file' needs files; add forecasts.load, irradiance or price")
+        priced = self.tariff.preset or self.tariff.file
+        if self.grid.curtail and not priced:
+            raise ValueError("grid.curtail needs prices; add tariff.preset")
+        if self.control.plans and not priced:
             raise ValueError(f"control.strategy {self.control.strategy!r} needs prices; add tariff.preset")

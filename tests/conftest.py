@@ -1,11 +1,16 @@
 import subprocess
 import sys
+from itertools import count
 from pathlib import Path
 from textwrap import dedent
 
 import pandas as pd
 import pytest
 from hypothesis import settings
+
+from hil.bench.operator import Operator
+from hil.bench.site import open_site
+from hil.runner import replay
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -62,5 +67,21 @@ def hil_command(tmp_path):
     def run(*arguments):
         command = [sys.executable, "-m", "hil", *map(str, arguments)]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+
+    return run
+
+
+@pytest.fixture
+def replayed(write, tmp_path):
+    """Replays on the built-in bench. `during(virtual, fraction)` runs after each tick. Gives the run and the bench."""
+    numbers = count()
+
+    def run(scenario, virtual="", tick_s=300, during=None, top="", **options):
+        bench = write("bench.toml", f"tick_s = {tick_s}\n{top}\n[virtual]\n{virtual}")
+        with open_site(bench, scenario) as site:
+            progress = (lambda done: during(site.builtin, done)) if during else (lambda _: None)
+            return replay(
+                scenario, site, tmp_path / f"run{next(numbers)}", operator=Operator(progress=progress), **options
+            ), site.builtin
 
     return run

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hil.analysis import uncertainty
 from hil.analysis.energies import PATHS, integrate
+from hil.control.deadline import tally
 from hil.model.summary import FLOWS
 from hil.records.reader import Record
 
@@ -53,7 +54,6 @@ class Comparison:
         for path, model in self.model_efficiency.items():
             total = self.efficiency(path, self.energies.paths["path"]).reindex([path]).iloc[0]
             efficiency[path] = {"model": model} | {key: plain(total[key]) for key in ("measured", "uncertainty")}
-        status = self.plans["status"]
         return {
             **ending,
             "virtual": meta["virtual"],
@@ -65,13 +65,8 @@ class Comparison:
             "simulated": scenario.summarise(self.simulated),
             "measured": scenario.summarise(self.measured),
             "efficiency": efficiency,
-            "deadline": {
-                "plans": len(status),
-                "overruns": int((status == "overrun").sum()),
-                "errors": int((status == "error").sum()),
-                "cut_short": int(status.isin(["shorter-horizon", "fallback"]).sum()),
-                "slowest_s": float(self.plans["planning_s"].max()) if len(status) else 0.0,
-            },
+            "deadline": tally(self.plans.itertuples()),
+            "forecasts": meta.get("forecasts"),
             "warnings": self.events["message"][self.events["level"] == "warning"].tolist()[:20],
         }
 

@@ -82,7 +82,7 @@ def _path_sums(samples: pd.DataFrame, path: str, scenario: Scenario) -> pd.DataF
     if path == "pv":
         asked, top_kw = scenario.column("pv_dc_kw")[samples["profile_row"]], scenario.settings.pv.peak_kw
     else:
-        asked, top_kw = sign * samples["setpoint_w"].to_numpy(), scenario.settings.battery.power_kw or 0
+        asked, top_kw = sign * samples["setpoint_w"].to_numpy(), scenario.settings.battery.peak_kw
     hours = samples["duration_s"] / 3600
     sums = pd.DataFrame(
         {

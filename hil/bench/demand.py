@@ -45,13 +45,12 @@ class Demand:
 
 def demand_of(scenario: Scenario, vmp_v: float) -> Demand:
     battery = scenario.settings.battery
-    if battery.capacity_kwh and battery.power_kw is None:
+    if battery.peak_kw == np.inf:
         raise InputError(f"{scenario.source}: a battery without a power limit cannot be replayed; set battery.power_kw")
     pv_w = scenario.column("pv_dc_kw") * 1000
     pv_w[pv_w < NIGHT_W] = 0
     curves = iv_curve(pv_w, scenario.column("irradiance_w_m2"), scenario.column("cell_c"), vmp_v)
-    battery_w = 1000 * (battery.power_kw or 0) if battery.capacity_kwh else 0.0
-    return Demand(scenario.column("load_kw") * 1000, pv_w, curves, battery_w)
+    return Demand(scenario.column("load_kw") * 1000, pv_w, curves, 1000 * battery.peak_kw)
 
 
 def check_limits(scenario: Scenario, demand: Demand, bench: BenchFile, speed: float) -> None:
@@ -84,6 +83,8 @@ def check_limits(scenario: Scenario, demand: Demand, bench: BenchFile, speed: fl
             f"{scenario.source}: battery.capacity_kwh needs {battery.capacity_kwh / speed:.4g} kWh, beyond the "
             f"{usable_kwh:.4g} kWh that [pack] of {bench.name} allows; lower it, or raise --speed"
         )
+    if scenario.settings.grid.curtails and demand.pv_w.any() and not bench.names("pv_inverter"):
+        raise InputError(f"{bench.name}: the scenario's [grid] curtails PV; add the PV inverter to [instruments]")
     _check_parts(demand, bench)
 
 

@@ -12,9 +12,10 @@ from hil.bench.demand import Demand
 from hil.bench.gauge import Gauge
 from hil.bench.interlocks import Interlocks
 from hil.bench.rig import Rig
-from hil.control.actions import setpoint_kw
+from hil.control.actions import Dispatcher
 from hil.control.deadline import Planning
-from hil.drivers.reading import Reading
+from hil.control.outlook import export_caps_kw
+from hil.drivers.reading import PackState, Reading
 from hil.model.metering import deficit_and_surplus
 from hil.records.writer import Recorder, Sample
 from hil.scenario import Scenario
@@ -47,6 +48,14 @@ def ticks(rows: range, step_s: float, tick_s: float, settle_s: float) -> Iterato
             time_s = row * step_s + offset_s
 
 
+def _allowed_w(power_w: float, pack: PackState | None) -> float:
+    """As much of `power_w` as the BMS allows."""
+    if not pack:
+        return power_w
+    volts = pack.voltage_v * _DC_HEADROOM
+    return min(max(power_w, -pack.discharge_limit_a * volts), pack.charge_limit_a * volts)
+
+
 class Replay:
     def __init__(
         self,
@@ -62,6 +71,8 @@ class Replay:
         self._scenario, self._demand, self._rig, self._clock = scenario, demand, rig, clock
         self._planning, self._recorder, self._speed, self._stopped = planning, recorder, speed, stopped
         self._battery = scenario.settings.battery.model
+        self._dispatcher = Dispatcher(self._battery, scenario.settings.grid.model)
+        self._export_caps_kw = export_caps_kw(scenario)
         self._interlocks = Interlocks(rig.bench, clock.now_s())
         self._setpoint_w = 0.0
 
@@ -90,7 +101,7 @@ class Replay:
             elif self._clock.now_s() > due_s and tick.next_s < (row + 1) * scenario.step_s:
                 continue  # a whole tick behind: drop it rather than drift
             self._log_plan(tick)
-            self._set_battery(reading, gauge.soc_kwh, (tick.next_s - since_s) / 3600)
+            self._dispatch(row, reading, gauge.soc_kwh, (tick.next_s - since_s) / 3600)
 
             self._clock.wait_until(due_s, self._stopped, self._planning.busy)
             if self._stopped():
@@ -132,21 +143,24 @@ class Replay:
         if outcome := self._planning.collect(give_up):
             self._recorder.plan(tick.time_s, outcome, self._planning.action.name)
 
-    def _set_battery(self, reading: Reading, soc_kwh: float, hold_h: float) -> None:
-        power_w = reading.power_w
+    def _dispatch(self, row: int, reading: Reading, soc_kwh: float, hold_h: float) -> None:
+        settings, power_w, action = self._scenario.settings, reading.power_w, self._planning.action
         pv_w = power_w.get("pv_ac", 0.0)
         load_w = power_w.get("load", power_w["grid"] + pv_w - power_w.get("battery_ac", 0.0))
-        wanted_w = 0.0  # also while a reading is missing
-        if math.isfinite(load_w + pv_w) and self._demand.battery_w:
-            metering = self._scenario.settings.tariff.metering
-            deficit, surplus = deficit_and_surplus(np.array([load_w]) / 1000, np.array([pv_w]) / 1000, metering)
-            action = self._planning.action
-            wanted_w = 1000 * setpoint_kw(action, deficit.item(), surplus.item(), self._battery, soc_kwh, hold_h)
-        if pack := reading.pack:
-            volts = pack.voltage_v * _DC_HEADROOM
-            wanted_w = min(max(wanted_w, -pack.discharge_limit_a * volts), pack.charge_limit_a * volts)
-        self._setpoint_w = round(wanted_w)
+        if not math.isfinite(load_w + pv_w):
+            self._setpoint_w = 0
+            self._rig.set_battery(0)
+            return
+        flows_kw = deficit_and_surplus(np.array([load_w / 1000]), np.array([pv_w / 1000]), settings.tariff.metering)
+        deficit_kw, surplus_kw = (flow.item() for flow in flows_kw)
+        wanted_kw = self._dispatcher.setpoint_kw(action, deficit_kw, surplus_kw, soc_kwh, hold_h)
+        self._setpoint_w = round(_allowed_w(1000 * wanted_kw, reading.pack))
         self._rig.set_battery(self._setpoint_w)
+        if settings.grid.curtails:
+            # Curtailment hides the surplus, so leave room for all that the battery would take.
+            more_kw = self._dispatcher.setpoint_kw(action, 0.0, self._demand.pv_w[row] / 1000, soc_kwh, hold_h)
+            room_w = max(_allowed_w(1000 * more_kw, reading.pack), 0) + 1000 * self._export_caps_kw[row]
+            self._rig.limit_pv(room_w + (max(load_w, 0) if settings.tariff.metering == "net" else 0))
 
     def _record(self, tick: Tick, duration_s: float, late_s: float, reading: Reading, soc_kwh: float) -> None:
         pack = reading.pack

@@ -18,6 +18,7 @@ from hil.drivers.roles import (
     Meter,
     Monitored,
     Output,
+    PvInverter,
     PvSource,
 )
 from hil.errors import BenchError, InputError
@@ -29,10 +30,17 @@ _ROLES: dict[str, type[Monitored]] = {
     "dc_supply": DcSupply,
     "grid": Grid,
     "load": Load,
-    "pv_inverter": Monitored,
+    "pv_inverter": PvInverter,
     "battery_inverter": BatteryInverter,
 }
-_OFF_ORDER: tuple[type[BatteryInverter | Output], ...] = (BatteryInverter, PvSource, Load, Grid, DcSupply)
+_OFF_ORDER: tuple[type[BatteryInverter | PvInverter | Output], ...] = (
+    BatteryInverter,
+    PvSource,
+    PvInverter,
+    Load,
+    Grid,
+    DcSupply,
+)
 
 
 @contextmanager
@@ -169,6 +177,11 @@ class Rig:
         for name, load in loads:
             with _naming(name):
                 load.draw(power_w / len(loads))
+
+    def limit_pv(self, power_w: float) -> None:
+        for name, inverter in self._each(PvInverter):
+            with _naming(name):
+                inverter.limit(power_w)
 
     def set_battery(self, power_w: float) -> None:
         for name, inverter in self._each(BatteryInverter):

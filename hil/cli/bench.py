@@ -10,6 +10,7 @@ from hil.cli.options import Bench, Json, Out, Overrides, ScenarioFile, Yes, over
 if TYPE_CHECKING:
     from hil.runner import Run
 
+Speed = Annotated[float, typer.Option(metavar="K", help="Play the profiles K times faster.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
 
 
@@ -17,7 +18,7 @@ def run(
     scenario: ScenarioFile = None,
     bench: Bench = None,
     out: Out = None,
-    speed: Annotated[float, typer.Option(metavar="K", help="Play the profiles K times faster.")] = 1.0,
+    speed: Speed = 1.0,
     yes: Yes = False,
     overrides: Overrides = None,
     as_json: Json = False,
@@ -27,16 +28,14 @@ def run(
     Example: hil run house.toml --set period.start=2017-06-12 --set period.days=7
     """
     from hil.bench.site import open_site
-    from hil.cli.output import ask, progress_bar
+    from hil.cli.output import progress_bar, terminal
     from hil.runner import replay
     from hil.scenario import load_scenario
 
     loaded = load_scenario(scenario, overrides_of(overrides))
     with open_site(bench, loaded) as site, progress_bar("Replaying") as progress:
-        result = replay(loaded, site, out, speed, lambda question: yes or ask(question), progress)
-    _show(result, as_json)
-    if result.summary["status"] != "completed":
-        raise typer.Exit(128 + result.summary["signal"] if result.summary["signal"] else 3)
+        result = replay(loaded, site, out, speed, terminal(yes, progress))
+    finish(result, as_json)
 
 
 def report(folder: Folder, as_json: Json = False) -> None:
@@ -49,15 +48,30 @@ def report(folder: Folder, as_json: Json = False) -> None:
     _show(runner.report(folder), as_json)
 
 
+def finish(result: "Run", as_json: bool) -> None:
+    """Show a run that has just ended, and exit with its status."""
+    summary = result.summary
+    _show(result, as_json)
+    if summary.get("status") == "stopped":
+        raise typer.Exit(128 + summary["signal"] if summary["signal"] else 3)
+    if summary.get("verdict") == "fail":
+        raise typer.Exit(1)
+
+
 def _show(result: "Run", as_json: bool) -> None:
     from hil.cli.output import show, warn
     from hil.records.layout import REPORT
-    from hil.report import tables
+    from hil.report import procedure, tables
 
     summary = result.summary
-    for message in [*summary["warnings"], *(tables.caveats(summary) if as_json else ())]:
+    for message in tables.caveats(summary) if as_json else ():
         warn(message)
-    totals = tables.totals(tables.sides_of(summary))
-    table = totals._replace(rows=[*totals.rows, *tables.efficiencies(summary).rows])
-    lines = [tables.deadline_record(summary), *tables.caveats(summary), f"Report: {result.folder / REPORT}"]
-    show(summary, as_json, table, *lines)
+    if "test" in summary:
+        layout = procedure.LAYOUTS[summary["test"]]
+        table, lines = layout.table(summary["results"]), layout.findings(summary["results"])
+        lines.append(f"Verdict: {summary['verdict']}")
+    else:
+        totals = tables.totals(tables.sides_of(summary))
+        table = totals._replace(rows=[*totals.rows, *tables.efficiencies(summary).rows])
+        lines = [tables.deadline_record(summary)]
+    show(summary, as_json, table, *lines, *tables.caveats(summary), f"Report: {result.folder / REPORT}")

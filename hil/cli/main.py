@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hil.cli import bench, model
+from hil.cli import bench, model, tests
 from hil.errors import BenchError, InputError
 
 app = typer.Typer(
@@ -14,8 +14,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (bench.run, bench.report, model.simulate):
+for command in (bench.run, bench.report, model.simulate, model.forecasts):
     app.command()(command)
+app.add_typer(tests.app, name="test")
 
 
 def main() -> None:

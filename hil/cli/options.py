@@ -42,3 +42,10 @@ def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
 
 def overrides_of(texts: list[str] | None) -> dict[str, object]:
     return {key: value_of(text) for key, text in pairs(texts, "--set").items()}
+
+
+def numbers_of(text: str, option: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} {text}: give numbers split by commas, such as 6,12") from None

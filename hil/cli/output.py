@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+from hil.bench.operator import Operator
 from hil.report.tables import TextTable
 
 # Without markup, so that users' text stays text.
@@ -20,6 +21,8 @@ _err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
 def show(summary: Mapping[str, Any], as_json: bool, *parts: str | TextTable) -> None:
+    for message in summary.get("warnings", ()):
+        warn(f"Warning: {message}")
     if as_json:
         print(json.dumps(summary, indent=2, allow_nan=False))
         return
@@ -27,12 +30,15 @@ def show(summary: Mapping[str, Any], as_json: bool, *parts: str | TextTable) -> 
         if isinstance(part, str):
             _out.print(part, soft_wrap=True)
             continue
-        table = Table(box=box.SIMPLE_HEAD)
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
         for index, title in enumerate(part.header):
-            table.add_column(title, justify="left" if index < part.labels else "right", overflow="fold")
+            # A header wraps between words, so that short cells never have to.
+            widths = [*map(len, title.split()), *(len(row[index]) for row in part.rows)]
+            width = max(widths, default=0) if index >= part.labels or max(widths, default=0) < 24 else None
+            table.add_column(title, justify="left" if index < part.labels else "right", overflow="fold", width=width)
         for row in part.rows:
             table.add_row(*row)
-        _out.print(table)
+        _out.print("", table, "")
 
 
 def warn(message: str) -> None:
@@ -45,8 +51,11 @@ def print_error(message: str) -> None:
         print(json.dumps({"error": message}))
 
 
-def ask(question: str) -> bool:
-    return bool(sys.stdin and sys.stdin.isatty()) and typer.confirm(question, err=True)
+def terminal(yes: bool, progress: Callable[[float], None]) -> Operator:
+    def confirm(question: str) -> bool:
+        return yes or (bool(sys.stdin and sys.stdin.isatty()) and typer.confirm(question, err=True))
+
+    return Operator(confirm, progress, warn)
 
 
 @contextmanager

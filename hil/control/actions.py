@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from hil.model.battery import Battery
+from hil.model.metering import Connection
 
 
 class Action(NamedTuple):
@@ -15,6 +16,7 @@ class Action(NamedTuple):
 
 
 IDLE = Action("idle", 0.0, 0.0)
+REST = Action("rest", 0.0, 0.0)  # unlike idle, not even to keep to an import limit
 DISCHARGE_TO_HOUSE = Action("discharge to house", -math.inf, 0.0)
 CHARGE_FROM_PV = Action("charge from PV", 0.0, math.inf)
 SELF_CONSUMPTION = Action("self-consumption", -math.inf, math.inf)
@@ -45,15 +47,31 @@ def of_power(power_kw: float, deficit_kw: float, surplus_kw: float) -> Action:
     return DISCHARGE_TO_HOUSE._replace(low_kw=-most_kw)
 
 
-def setpoint_kw(
-    action: Action, deficit_kw: float, surplus_kw: float, battery: Battery, soc_kwh: float, hold_h: float
-) -> float:
-    """The battery power for the next `hold_h`, within the battery's limits. Positive is charging."""
-    _, low_kw, high_kw = action
-    wanted_kw = -deficit_kw if high_kw <= 0 else surplus_kw if low_kw >= 0 else surplus_kw - deficit_kw
-    power_kw = min(max(wanted_kw, low_kw), high_kw)
-    limit_kw = math.inf if battery.power_kw is None else battery.power_kw
-    if power_kw > 0:
-        room_kwh = max(battery.capacity_kwh - soc_kwh, 0.0)
-        return min(power_kw, limit_kw, room_kwh / battery.charge_efficiency / hold_h)
-    return 0.0 - min(-power_kw, limit_kw, max(soc_kwh, 0.0) * battery.discharge_efficiency / hold_h)
+class Dispatcher:
+    """The intra-hour controller. Whatever the action, it keeps to the battery's and the connection's limits."""
+
+    def __init__(self, battery: Battery, connection: Connection) -> None:
+        self._battery = battery
+        self._floor_kwh, self._ceiling_kwh = (soc * battery.capacity_kwh for soc in (battery.min_soc, battery.max_soc))
+        self._import_kw, self.export_kw = (
+            math.inf if limit_kw is None else limit_kw
+            for limit_kw in (connection.import_limit_kw, connection.export_limit_kw)
+        )
+
+    def setpoint_kw(self, action: Action, deficit_kw: float, surplus_kw: float, soc_kwh: float, hold_h: float) -> float:
+        """The battery power for the next `hold_h`. Positive is charging."""
+        battery, (_, low_kw, high_kw) = self._battery, action
+        wanted_kw = -deficit_kw if high_kw <= 0 else surplus_kw if low_kw >= 0 else surplus_kw - deficit_kw
+        power_kw = low_kw if wanted_kw < low_kw else high_kw if wanted_kw > high_kw else wanted_kw
+        spare_import_kw = self._import_kw - deficit_kw
+        if spare_import_kw < 0 and action is not REST:
+            power_kw = min(power_kw, spare_import_kw)
+        if power_kw > 0:
+            offered_kw = surplus_kw + (spare_import_kw if battery.grid_charging else 0.0)
+            room_kw = (self._ceiling_kwh - soc_kwh) / battery.charge_efficiency / hold_h
+            return max(min(power_kw, battery.charge_limit_kw, offered_kw, room_kw), 0.0)
+        if power_kw < 0:
+            taken_kw = deficit_kw + max(self.export_kw - surplus_kw, 0.0)
+            stored_kw = (soc_kwh - self._floor_kwh) * battery.discharge_efficiency / hold_h
+            return min(-min(-power_kw, battery.discharge_limit_kw, taken_kw, stored_kw), 0.0)
+        return 0.0

@@ -2,9 +2,12 @@
 
 import threading
 import time
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
-from hil.control.actions import SELF_CONSUMPTION
+from hil.control.actions import SELF_CONSUMPTION, Action
 from hil.control.strategies import Decision, Strategy
 
 # A solver that stops at its deadline needs a moment to hand its plan over.
@@ -22,6 +25,25 @@ class Outcome:
     status: str
     decision: Decision | None = None
     message: str = ""
+
+    @property
+    def failure(self) -> str:
+        return f"plan {self.step} failed ({self.message or f'no answer within {self.deadline_s:g} s'})"
+
+
+def tally(outcomes: Iterable[Any]) -> dict[str, Any]:
+    """The deadline record of anything that has a `status` and a `planning_s`."""
+    statuses, slowest_s = Counter[str](), 0.0
+    for outcome in outcomes:
+        statuses[outcome.status] += 1
+        slowest_s = max(slowest_s, outcome.planning_s)
+    return {
+        "plans": statuses.total(),
+        "overruns": statuses["overrun"],
+        "errors": statuses["error"],
+        "cut_short": statuses["shorter-horizon"] + statuses["fallback"],
+        "slowest_s": slowest_s,
+    }
 
 
 class _Job(threading.Thread):
@@ -42,7 +64,7 @@ class _Job(threading.Thread):
         except TimeoutError:
             outcome = self._ended("overrun")
         except BaseException as error:
-            outcome = self._ended("error", message=f"{type(error).__name__}: {error}")
+            outcome = self._ended("error", message=str(error) or repr(error))
         self._outcome = outcome if self.left_s >= 0 else self._ended("overrun")
 
     def outcome(self, give_up: bool) -> Outcome | None:
@@ -80,3 +102,47 @@ class Planning:
             if outcome.decision:
                 self.action, self._following = outcome.decision.action, outcome.decision.following
         return outcome
+
+
+class Awaited:
+    """Deadlines for a simulation, which waits for each plan. After `patience` overruns in a row it stops asking."""
+
+    def __init__(self, strategy: Strategy, deadline_s: float, patience: float = float("inf")) -> None:
+        self._strategy, self._planning, self._patience = strategy, Planning(strategy, deadline_s), patience
+        self._overruns_in_a_row = 0
+        self.outcomes: list[Outcome] = []
+
+    def act(self, step: int, soc_kwh: float) -> Action:
+        if self._overruns_in_a_row >= self._patience:
+            self.outcomes.append(Outcome(step, soc_kwh, self.outcomes[-1].deadline_s, 0.0, "overrun"))
+            return SELF_CONSUMPTION
+        self._strategy.prepare()
+        self._planning.start(step, soc_kwh)
+        while not (outcome := self._planning.collect()):
+            self._planning.busy(0.1)
+        self.outcomes.append(outcome)
+        self._overruns_in_a_row = self._overruns_in_a_row + 1 if outcome.status == "overrun" else 0
+        return self._planning.action
+
+    def warnings(self) -> list[str]:
+        failures = [outcome.failure for outcome in self.outcomes if not outcome.decision]
+        found = [f"{len(failures)} simulated plans had stand-ins; the first: {failures[0]}"] if failures else []
+        if self._overruns_in_a_row >= self._patience:
+            found.append(f"after {self._patience} overruns in a row the simulation stopped asking for plans")
+        return found
+
+
+@dataclass(frozen=True)
+class Delayed(Strategy):
+    """Stalls before each plan, as a slow computer or link would."""
+
+    strategy: Strategy
+    delay_s: float
+
+    def prepare(self) -> None:
+        self.strategy.prepare()
+
+    def decide(self, step: int, soc_kwh: float, deadline_s: float) -> Decision:
+        start_s = time.perf_counter()
+        time.sleep(self.delay_s)
+        return self.strategy.decide(step, soc_kwh, max(start_s + deadline_s - time.perf_counter(), 0))

@@ -96,6 +96,22 @@ class Load(Output):
         self.device.do("draw", power_w=power_w)
 
 
+class PvInverter(Monitored):
+    _rated_w = math.nan
+
+    def limit(self, power_w: float) -> None:
+        """Curtail the AC power."""
+        if math.isnan(self._rated_w):
+            self._rated_w = self.device.ratings().power_w or math.nan
+        power_w = min(power_w, self._rated_w)
+        self.device.do("limit", power_w=power_w, percent=100 * power_w / self._rated_w)
+
+    def make_safe(self) -> None:
+        """It follows its source; only a limit of ours is taken back."""
+        if not math.isnan(self._rated_w):
+            self.device.do("unlimit")
+
+
 class BatteryInverter(Monitored):
     """Power is positive when charging."""
 

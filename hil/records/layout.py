@@ -3,7 +3,7 @@
 from hil.errors import InputError
 
 FORMAT_VERSION = 1
-STORE, HOURLY, REPORT = "run.sqlite", "hourly.csv", "report.html"
+STORE, HOURLY, RESULTS, REPORT = "run.sqlite", "hourly.csv", "results.csv", "report.html"
 
 # `samples` also has a column POINT_w for each measuring point. NULL is a missing value.
 SCHEMA = """

@@ -43,15 +43,19 @@ class Record:
             for chunk in pd.read_sql("SELECT * FROM samples", db, chunksize=_CHUNK_ROWS):
                 yield chunk.astype({name: float for name in chunk.columns if name not in ("action", "profile_row")})
 
+    def inputs(self) -> tuple[Input, ...]:
+        return tuple(
+            Input(name, source, sha, bool(made)) for name, source, sha, made in self.table("inputs").to_numpy()
+        )
+
     def scenario(self) -> Scenario:
         grid, tariff, profiles = self.meta["grid"], self.meta["tariff"], self.table("profiles").astype(float)
         times = pd.date_range(grid["start"], periods=len(profiles), freq=f"{grid['step_s']}s", name="time_utc")
-        inputs = [Input(name, source, sha, bool(made)) for name, source, sha, made in self.table("inputs").to_numpy()]
         settings = Settings.model_validate(self.meta["scenario"])
         return Scenario(
             settings,
             tariff and Tariff.model_validate(tariff),
             profiles.set_axis(times),
             grid["step_s"],
-            tuple(inputs),
+            self.inputs(),
         )

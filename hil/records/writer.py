@@ -16,8 +16,8 @@ import pandas as pd
 
 from hil.control.deadline import Outcome
 from hil.errors import InputError
-from hil.records.layout import FORMAT_VERSION, HOURLY, REPORT, SCHEMA, STORE
-from hil.scenario import Scenario
+from hil.records.layout import FORMAT_VERSION, HOURLY, REPORT, RESULTS, SCHEMA, STORE
+from hil.scenario import Input, Scenario
 
 _COMMIT_EVERY_S = 0.5
 
@@ -41,24 +41,25 @@ class Sample(NamedTuple):
 
 
 def check_unused(folder: Path) -> None:
-    for name in (STORE, HOURLY, REPORT):
+    for name in (STORE, HOURLY, RESULTS, REPORT):
         if (folder / name).exists():
             raise InputError(f"{folder} already holds {name}, and a run is never overwritten; choose another --out")
 
 
-def new_folder(out: Path | None, name: str) -> Path:
-    """Claim `out`, or a new folder under runs/, by creating its store."""
+def free_folder(name: str) -> Path:
+    """A name under runs/ that is not taken."""
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{re.sub(r'[^a-z0-9]+', '-', name.lower())[:40]}".strip("-")
-    for attempt in count(1):
-        folder = out or Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / STORE).touch(exist_ok=False)
-        except OSError as error:
-            if out or not (folder / STORE).exists():
-                raise InputError(f"cannot write a run to {folder}: {error.strerror}; choose another --out") from None
-        else:
-            break
+    folders = (Path("runs", f"{stem}-{attempt}" if attempt > 1 else stem) for attempt in count(1))
+    return next(folder for folder in folders if not folder.exists())
+
+
+def claim(folder: Path) -> Path:
+    """Create the folder's store, which no other run can then do."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / STORE).touch(exist_ok=False)
+    except OSError as error:
+        raise InputError(f"cannot write a run to {folder}: {error.strerror}; choose another --out") from None
     return folder
 
 
@@ -86,22 +87,19 @@ class Recorder:
             self._db.close()
 
     def create(
-        self,
-        scenario: Scenario,
-        simulated: pd.DataFrame,
-        instruments: Iterable[Sequence[str]],
-        notes: Mapping[str, object],
+        self, notes: Mapping[str, object], inputs: Iterable[Input], instruments: Iterable[Sequence[str]]
     ) -> None:
-        """Store all that a report needs, so that the run outlives its input files."""
         columns = "".join(f"ALTER TABLE samples ADD {point}_w REAL;" for point in self._points)
         self._db.executescript(f"{SCHEMA}{columns}PRAGMA user_version = {FORMAT_VERSION};")
+        self._db.executemany("INSERT INTO inputs VALUES (?, ?, ?, ?)", map(astuple, inputs))
+        self._db.executemany("INSERT INTO instruments VALUES (?, ?, ?, ?, ?)", instruments)
+        for key, value in {"version": version("hil-bench"), **notes}.items():
+            self.note(key, value)
+
+    def scenario(self, scenario: Scenario, simulated: pd.DataFrame) -> None:
+        """Store all that a replay's report needs, so that the run outlives its input files."""
         scenario.profiles.to_sql("profiles", self._db, index=False)
         simulated.to_sql("simulated", self._db, index=False)
-        self._db.executemany("INSERT INTO inputs VALUES (?, ?, ?, ?)", map(astuple, scenario.inputs))
-        self._db.executemany("INSERT INTO instruments VALUES (?, ?, ?, ?, ?)", instruments)
-        for key, value in notes.items():
-            self.note(key, value)
-        self.note("version", version("hil-bench"))
         self.note("scenario", scenario.settings.model_dump(mode="json", exclude_unset=True))
         self.note("tariff", scenario.tariff and scenario.tariff.model_dump(mode="json"))
         self.note("grid", {"start": scenario.profiles.index[0].isoformat(), "step_s": scenario.step_s})
@@ -135,5 +133,4 @@ class Recorder:
         content = (decision.cost, json.dumps(decision.power_kw)) if decision else (None, None)
         self._db.execute("INSERT INTO plans VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (*timing, action, *content))
         if not decision:
-            cause = outcome.message or f"no answer within {outcome.deadline_s:g} s"
-            self.event("warning", f"plan {outcome.step} failed ({cause}); {action} stands in")
+            self.event("warning", f"{outcome.failure}; {action} stands in")

@@ -5,7 +5,7 @@ import pandas as pd
 from hil.analysis.comparison import Comparison
 from hil.analysis.traces import traces
 from hil.records.layout import HOURLY, REPORT
-from hil.report import figures, tables
+from hil.report import figures, provenance, tables
 from hil.report.page import Section, write_page
 from hil.report.tables import TextTable
 from hil.series.profile import stamp
@@ -34,7 +34,10 @@ def write_results(run: Comparison) -> None:
         ]
     if summary["measured"]["items"] and scenario.tariff:
         sections.append(Section("Bills", scenario.tariff.name, [tables.itemised(sides)], [figures.bills(run)]))
-    sections += [Section("Events", tables=[_events(run)]), _provenance(run)]
+    if summary["forecasts"]:
+        note = "Simulated over the whole period. Errors are mean absolute ones; no controller beats the lower bound."
+        sections.append(Section("Forecast", note, [tables.forecasts(summary["forecasts"])]))
+    sections += [Section("Events", tables=[_events(run)]), provenance.section(run.record)]
     subtitle = (
         f"{scenario.duration_s / 3600:g} h from {stamp(scenario.local_times[0])}, "
         f"strategy {scenario.settings.control.strategy}, on {run.record.meta['bench']['name']}"
@@ -51,16 +54,3 @@ def _events(run: Comparison) -> TextTable:
     if (left_out := len(rows) - _MOST_EVENTS) > 0:
         rows[_MOST_EVENTS // 2 : -_MOST_EVENTS // 2] = [["", "", f"{left_out:,} more are in the run's store"]]
     return TextTable(["Profile time", "Level", "Event"], rows, labels=3)
-
-
-def _provenance(run: Comparison) -> Section:
-    instruments = run.record.table("instruments")[["name", "model", "identity"]].to_numpy().tolist()
-    inputs = [[found.name, found.source, found.sha256] for found in run.scenario.inputs]
-    return Section(
-        "Provenance",
-        f"Recorded by hil-bench {run.record.meta['version']}.",
-        [
-            TextTable(["Instrument", "Model", "Identity"], instruments, 3),
-            TextTable(["Input", "Source", "SHA-256"], inputs, 3),
-        ],
-    )

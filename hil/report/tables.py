@@ -35,6 +35,8 @@ def totals(sides: Mapping[str, Summary]) -> TextTable:
     """Energies and the bill, a column for each side."""
     each, currency = sides.values(), next(iter(sides.values()))["currency"]
     rows = [[f"{label}, kWh", *(number(side[key]) for side in each)] for key, label in _ENERGIES.items()]
+    if all(side.get("curtailed_kwh") for side in each):
+        rows.append(["Curtailed, kWh", *(number(side["curtailed_kwh"]) for side in each)])
     rows.append(["Cover factor", *(number(side["cover_factor"], 3) for side in each)])
     if currency:
         rows.insert(0, [f"Bill, {currency}", *(number(side["bill"]) for side in each)])
@@ -66,6 +68,17 @@ def efficiencies(run: Summary) -> TextTable:
     return TextTable(["Efficiency", "Model", "Measured (k = 2)"], rows)
 
 
+def forecasts(found: Summary) -> TextTable:
+    errors = ("load_error_kw", "generation_error_kw", "price_error_per_kwh")
+    rows = [
+        [row["forecast"], *(number(row[key], 3) for key in errors), number(row["bill"]), number(row["cost"])]
+        for row in found["rows"]
+    ]
+    money = found["currency"]
+    header = ["Forecast", "Load error, kW", "PV error, kW", f"Price error, {money}/kWh", f"Bill, {money}", "Cost"]
+    return TextTable(header, [*rows, ["lower bound", "", "", "", number(found["lower_bound"]), ""]])
+
+
 def deadline_record(run: Summary) -> str:
     found = run["deadline"]
     counts = [f"{found['plans']:,} plans", f"{found['overruns']:,} overruns"]
@@ -81,7 +94,9 @@ def caveats(summary: Summary) -> list[str]:
     if summary.get("synthetic"):
         notes.append(f"Synthetic inputs: {', '.join(summary['synthetic'])}.")
     if summary.get("status") == "stopped":
-        notes.append(f"Stopped: {summary['reason']}. Both sides cover the first {summary['replayed_h']:.4g} h.")
+        notes.append(f"Stopped: {summary['reason']}.")
+        if "replayed_h" in summary:
+            notes.append(f"Both sides cover the first {summary['replayed_h']:.4g} h.")
     if summary.get("not_confirmed_off"):
         notes.append(f"NOT CONFIRMED OFF: {', '.join(summary['not_confirmed_off'])}. Switch off by hand.")
     if (speed := summary.get("speed", 1)) != 1:

@@ -21,6 +21,7 @@ _WRITABLE = {
     _REVERT_S: (0, 28800),
     _GRID_CHARGING: (0, 1),
 }
+_LIMIT, _LIMIT_ON = 5, 9  # of model 123
 _DC_MODULES = ("MPPT 1", "MPPT 2", "StCha 3", "StDisCha 4")
 
 
@@ -29,12 +30,23 @@ class SunSpecPvInverter(SunSpecDevice):
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
+        self._controls = {_LIMIT: _FULL, _LIMIT_ON: 0}
         super().__init__(
             sunspec.common(66, "Virtual PV inverter", "VIRTUAL06"),
             Model(block(64901, 11, (), {})),
             sunspec.inverter(self._inverter),
             sunspec.nameplate(4, plant.pv_inverter.rated_w, {}),
+            Model(block(123, 24, (10, 15, 16, 17, 24, 25), {23: -2}), lambda: self._controls),
         )
+
+    def write(self, address: int, values: Sequence[int]) -> None:
+        written = dict(enumerate(values, address - self.address_of(123)))
+        require(written.keys() <= self._controls.keys(), Code.ADDRESS)
+        require(written.get(_LIMIT, 0) <= _FULL and written.get(_LIMIT_ON, 0) <= 1, Code.VALUE)
+        self._controls |= written
+        inverter = self._plant.pv_inverter
+        inverter.limit_w = inverter.rated_w * (self._controls[_LIMIT] / _FULL if self._controls[_LIMIT_ON] else 1)
+        self._plant.update()
 
     def _inverter(self) -> Points:
         plant, inverter = self._plant, self._plant.pv_inverter
@@ -43,7 +55,7 @@ class SunSpecPvInverter(SunSpecDevice):
             power_w = inverter.ac.power_w
             points |= ac_points(plant.grid.voltage_v, plant.grid.frequency_hz, power_w)
             points |= {14: power_w / 10, 18: power_w / 10, 20: 0, 22: -1000, 33: plant.spec.ambient_c}
-            points[38] = 5 if power_w >= inverter.rated_w else 4
+            points[38] = 5 if power_w >= inverter.limit_w else 4
         return points
 
 

@@ -1,0 +1,162 @@
+"""What the planner is told at each step: marginal prices, deficit and surplus, and a terminal value."""
+
+import numpy as np
+import pandas as pd
+
+from hil.control.forecasts import Forecaster, History, Known, Latest, Published, WithError
+from hil.model.metering import Array, deficit_and_surplus
+from hil.model.tariff import Tariff, settlement_periods
+from hil.scenario import Scenario
+
+_TYPICAL_FULL_LOAD_H = 1000.0
+# Days of memory of the learned profile. The sun's season moves faster than habits do.
+_LOAD_DAYS, _GENERATION_DAYS = 10.0, 5.0
+
+
+class Outlook:
+    """Rows are planning steps; columns are buy, sell, deficit_kwh and surplus_kwh. This one foresees all."""
+
+    def __init__(self, scenario: Scenario, tariff: Tariff, step_s: int | None = None) -> None:
+        self._scenario, self._tariff = scenario, tariff
+        settings, step_s = scenario.settings, step_s or scenario.settings.control.step_s
+        self._step_h, self._horizon = step_s / 3600, settings.control.horizon_steps
+        self._starts = scenario.group_starts(step_s)
+        self.times = scenario.local_times[self._starts]
+        load_kw, generation_kw = scenario.column("load_kw"), scenario.column("generation_kw")
+        self._load_kwh, self._generation_kwh = self._energy_kwh(load_kw), self._energy_kwh(generation_kw)
+        self._periods = settlement_periods(self.times)
+        self.netted = tariff.netted_per_kwh(self._expected_net_kwh())
+        # Finer profiles are netted first and summed afterwards, so a step can hold both deficit and surplus.
+        energies_kwh = map(self._energy_kwh, deficit_and_surplus(load_kw, generation_kw, settings.tariff.metering))
+        self.actual = np.column_stack([self._prices(scenario.column("spot_per_kwh")), *energies_kwh])
+        self._day = round(24 / self._step_h)
+        means = pd.DataFrame(self.actual).rolling(self._day, min_periods=1).mean().to_numpy()
+        self._actual_worths = self._worth(*(means + self.netted[:, None] * [1, 1, 0, 0]).T).tolist()
+        self._marginal = self.actual + self.netted[:, None] * [1, 1, 0, 0]
+
+    def at(self, step: int) -> tuple[Array, float]:
+        """The rows of the horizon from `step`, and the worth of a kWh that is stored at its end."""
+        end = min(step + self._horizon, len(self.actual))
+        return self._marginal[step:end], self._terminal_value(end, self._actual_worths[end - 1])
+
+    def _terminal_value(self, end: int, worth: float) -> float:
+        chosen = self._scenario.settings.control.terminal_value
+        if chosen == "auto":
+            return worth if end < len(self.actual) else 0.0  # no bill follows the end of the period
+        return 0.0 if chosen == "none" else chosen
+
+    def _worth(self, buy: Array, sell: Array, deficit_kwh: Array, surplus_kwh: Array) -> Array:
+        """Stored energy spares imports as far as the last day lacked energy, and is sold otherwise."""
+        settings = self._scenario.settings
+        if settings.grid.curtails:
+            sell = np.maximum(sell, 0) * (settings.grid.export_limit_kw != 0)
+        share = (deficit_kwh + 1e-9) / (deficit_kwh + surplus_kwh + 2e-9)
+        price = share * buy + (1 - share) * sell - settings.battery.wear_cost_per_kwh
+        return np.maximum(settings.battery.discharge_efficiency * price, 0)
+
+    def _energy_kwh(self, power_kw: Array) -> Array:
+        return np.add.reduceat(power_kw * self._scenario.step_h, self._starts)
+
+    def _mean(self, values: Array) -> Array:
+        return np.add.reduceat(values, self._starts) / np.diff(self._starts, append=len(values))
+
+    def _prices(self, spot_per_kwh: Array) -> Array:
+        times = self._scenario.local_times
+        return np.column_stack(
+            [self._mean(self._tariff.prices_per_kwh(on, times, spot_per_kwh)) for on in ("import", "export")]
+        )
+
+    def _expected_net_kwh(self) -> Array:
+        """Where each step's settlement period ends without the battery."""
+        return np.bincount(self._periods, self._load_kwh - self._generation_kwh).astype(np.float64).take(self._periods)
+
+
+class ForecastOutlook(Outlook):
+    """Knows the past, the published prices, and nothing else but what its forecasts tell it."""
+
+    def __init__(self, scenario: Scenario, tariff: Tariff) -> None:
+        super().__init__(scenario, tariff)
+        control, spot = scenario.settings.control, np.nan_to_num(scenario.column("spot_per_kwh"))
+        self._slots = np.asarray(self.times.hour * 60 + self.times.minute) // control.step_min
+        self._series = {"load": self._load_kwh, "generation": self._generation_kwh, "price": self._mean(spot)}
+        self._forecasters = {name: self._forecaster(name, values) for name, values in self._series.items()}
+        self._fixed_prices = self._prices(np.zeros(len(spot)))
+        self._spot_factors = self._prices(np.ones(len(spot))) - self._fixed_prices
+
+    def _forecaster(self, name: str, values: Array) -> Forecaster:
+        control, scenario = self._scenario.settings.control, self._scenario
+        column = {"load": "forecast_load_kw", "generation": "forecast_generation_kw"}.get(name, "forecast_spot_per_kwh")
+        forecaster: Forecaster = History(values, self._slots, 1, Latest(values))
+        if control.forecast == "perfect":
+            forecaster = Known(values)
+        elif control.forecast == "file" and column in scenario.profiles:
+            given = scenario.column(column)
+            forecaster = Known(self._mean(given) if name == "price" else self._energy_kwh(given))
+        elif control.forecast == "learned":
+            days = _LOAD_DAYS if name == "load" else _GENERATION_DAYS
+            forecaster = History(values, self._slots, days, Latest(values))
+            if name != "generation":
+                kinds = 2 * self._slots + np.asarray(self.times.day_of_week >= 5)
+                forecaster = History(values, kinds, days, forecaster)
+        if name == "price":
+            return Published(values, self.times, forecaster)
+        if control.forecast_error:
+            seed = (control.forecast_seed, int(name == "load"))
+            return WithError(forecaster, control.forecast_error, seed, len(values), self._step_h)
+        return forecaster
+
+    def _expect(self, step: int) -> tuple[np.ndarray, dict[str, Array]]:
+        steps = np.arange(step, min(step + self._horizon, len(self.actual)))
+        return steps, {name: forecaster.at(step, steps) for name, forecaster in self._forecasters.items()}
+
+    def at(self, step: int) -> tuple[Array, float]:
+        steps, expected = self._expect(step)
+        rows = np.empty((len(steps), 4))
+        rows[:, :2] = self._fixed_prices[steps] + self._spot_factors[steps] * expected["price"][:, None]
+        metering = self._scenario.settings.tariff.metering
+        rows[:, 2], rows[:, 3] = deficit_and_surplus(expected["load"], expected["generation"], metering)
+        end, netted = step + len(steps), self.netted[step] * np.array([1, 1, 0, 0])
+        last_day = np.vstack([self.actual[max(end - self._day, 0) : step], rows[-self._day :]]).mean(axis=0)
+        return rows + netted, self._terminal_value(end, float(self._worth(*(last_day + netted))))
+
+    def errors(self) -> dict[str, float]:
+        """Mean absolute errors over all steps of all horizons."""
+        sums, count = dict.fromkeys(self._series, 0.0), 0
+        for step in range(len(self.actual)):
+            steps, expected = self._expect(step)
+            count += len(steps)
+            for name, values in self._series.items():
+                sums[name] += float(np.abs(expected[name] - values[steps]).sum())
+        return {
+            "load_error_kw": sums["load"] / count / self._step_h,
+            "generation_error_kw": sums["generation"] / count / self._step_h,
+            "price_error_per_kwh": sums["price"] / count,
+        }
+
+    def _expected_net_kwh(self) -> Array:
+        """The net so far, and recent means for the rest. Over many months a typical yield says more."""
+        pv, steps = self._scenario.settings.pv, pd.Series(self._periods)
+        past = pd.DataFrame({"load": self._load_kwh, "generation": self._generation_kwh})
+        net_kwh = past["load"] - past["generation"]
+        so_far_kwh = net_kwh.groupby(steps).shift(fill_value=0).groupby(steps).cumsum()
+        recent = past.shift().rolling(round(14 * 24 / self._step_h), min_periods=1).mean().fillna(0)
+        left = steps.groupby(steps).cumcount(ascending=False) + 1
+        typical_kwh = pv.peak_kw * pv.inverter_efficiency * _TYPICAL_FULL_LOAD_H / 8760 * self._step_h
+        weight = (left * self._step_h / (180 * 24)).clip(upper=1)
+        generation_kwh = weight * typical_kwh + (1 - weight) * recent["generation"]
+        return np.asarray(so_far_kwh + left * (recent["load"] - generation_kwh), dtype=float)
+
+
+def outlook_of(scenario: Scenario, tariff: Tariff) -> Outlook:
+    return Outlook(scenario, tariff) if scenario.settings.control.foresees else ForecastOutlook(scenario, tariff)
+
+
+def export_caps_kw(scenario: Scenario) -> Array:
+    """The surplus that each profile step may export; the rest is curtailed."""
+    grid, tariff = scenario.settings.grid, scenario.tariff
+    caps_kw = np.full(len(scenario.profiles), np.inf if grid.export_limit_kw is None else grid.export_limit_kw)
+    if grid.curtail and tariff:
+        starts = scenario.group_starts(scenario.settings.control.step_s)
+        netted = np.repeat(outlook_of(scenario, tariff).netted, np.diff(starts, append=len(caps_kw)))
+        caps_kw[tariff.prices_per_kwh("export", scenario.local_times, scenario.column("spot_per_kwh")) + netted < 0] = 0
+    return caps_kw

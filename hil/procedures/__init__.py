@@ -1,0 +1,1 @@
+"""Test procedures: each gives results and a verdict."""

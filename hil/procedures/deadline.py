@@ -1,0 +1,147 @@
+"""Which methods and horizons answer in time, and what being late costs."""
+
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.bench.operator import Operator
+from hil.bench.site import open_site
+from hil.control.choice import strategy_of
+from hil.control.deadline import Awaited, Delayed, tally
+from hil.errors import InputError
+from hil.records.writer import Recorder, check_unused, claim, free_folder
+from hil.runner import Run, replay, report
+from hil.scenario import Scenario
+from hil.studies.simulation import follow, simulate
+
+_DAYS_WITHOUT_PERIOD = 3
+# It ends with its standard input, so it cannot outlive the test.
+_BURNER = (
+    "import os, sys, threading\nthreading.Thread(target=lambda: (sys.stdin.read(), os._exit(0))).start()\nwhile 1: 0"
+)
+
+
+@contextmanager
+def cpu_load(processes: int) -> Iterator[None]:
+    with ExitStack() as stack:
+        for _ in range(processes):
+            burner = stack.enter_context(
+                subprocess.Popen([sys.executable, "-c", _BURNER], stdin=subprocess.PIPE, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(burner.kill)
+        yield
+
+
+@dataclass(frozen=True)
+class DeadlineTest:
+    scenario: Scenario
+    methods: Sequence[str]
+    horizons_h: Sequence[float]
+    deadline_s: float
+    delay_s: float = 0.0
+    cpu_load: int = 0
+
+    def cases(self) -> list[Scenario]:
+        scenario = self.scenario
+        if scenario.settings.period.days is None:
+            rows = _DAYS_WITHOUT_PERIOD * 86400 // scenario.step_s
+            scenario = replace(scenario, profiles=scenario.profiles.iloc[:rows])
+        if not (self.methods and self.horizons_h) or {"none", "self-consumption"} & set(self.methods):
+            raise InputError(
+                "the deadline test needs horizons, and methods that plan: tree, continuous, enumerate, custom"
+            )
+        return [
+            scenario.with_keys(control={"strategy": method, "horizon_h": horizon_h, "deadline_s": self.deadline_s})
+            for method in self.methods
+            for horizon_h in sorted(set(self.horizons_h))
+        ]
+
+    @property
+    def longest_s(self) -> float:
+        return sum(len(case.group_starts(case.settings.control.step_s)) * self.deadline_s for case in self.cases())
+
+    def run(self, progress: Callable[[float], None]) -> dict[str, Any]:
+        """The verdict is "pass" if every step had a plan of its own in time, even a shortened one."""
+        cases, rows = self.cases(), []
+        with cpu_load(self.cpu_load):
+            for case in cases:
+                rows.append(self._measure(case))
+                progress(len(rows) / len(cases))
+        fitting = {
+            method: [
+                row["horizon_h"]
+                for row in takewhile(lambda row: row["fits"], (r for r in rows if r["method"] == method))
+            ]
+            for method in self.methods
+        }
+        results = {
+            "deadline_s": self.deadline_s,
+            "delay_s": self.delay_s,
+            "cpu_load": self.cpu_load,
+            "step_h": cases[0].settings.control.step_s / 3600,
+            "currency": cases[0].tariff and cases[0].tariff.currency,
+            "longest_horizon_h": {method: max(found, default=None) for method, found in fitting.items()},
+            "rows": rows,
+        }
+        late = any(row["overruns"] or row["errors"] for row in rows)
+        return {"verdict": "fail" if late else "pass", "results": results}
+
+    def _measure(self, case: Scenario) -> dict[str, Any]:
+        control = case.settings.control
+        with strategy_of(case) as strategy:
+            awaited = Awaited(Delayed(strategy, self.delay_s) if self.delay_s else strategy, control.deadline_at(1))
+            bill = case.summarise(follow(case, awaited.act))["bill"]
+        # The tree gives enumeration's plans without its wait.
+        unhurried: dict[str, object] = {
+            "strategy": "tree" if control.strategy == "enumerate" else control.strategy,
+            "deadline_s": None,
+        }
+        if control.strategy == "custom":
+            unhurried["deadline_s"] = 10 * self.deadline_s
+        bill_on_time = simulate(case.with_keys(control=unhurried)).summary["bill"]
+        # The horizon shrinks at the end of the period, and those plans would flatter the times.
+        full = awaited.outcomes[: max(len(awaited.outcomes) - control.horizon_steps + 1, 1)]
+        median_s, p99_s = np.percentile([outcome.planning_s for outcome in full], [50, 99]).tolist()
+        record = tally(awaited.outcomes)
+        return {
+            "method": control.strategy,
+            "horizon_h": min(control.horizon_h, case.duration_s / 3600),
+            "median_s": median_s,
+            "p99_s": p99_s,
+            **record,
+            "fits": not (record["overruns"] or record["errors"] or record["cut_short"]),
+            "bill": bill,
+            "bill_on_time": bill_on_time,
+            "cost": bill - bill_on_time,
+        }
+
+
+def run_deadline_test(test: DeadlineTest, out: Path | None, bench: str | None, speed: float, operator: Operator) -> Run:
+    """With a `bench`, the scenario's own strategy is also replayed there under the same deadline, delay and load."""
+    if speed != 1 and not bench:
+        raise InputError("--speed applies to the replay on a bench; add --bench")
+    if out:
+        check_unused(out)
+    scenario = test.scenario.with_keys(control={"deadline_s": test.deadline_s})
+    outcome, virtual = test.run(operator.progress), False
+    folder = out or free_folder("deadline")
+    if bench:
+        with open_site(bench, scenario) as site, cpu_load(test.cpu_load):
+            replayed = replay(scenario, site, folder / "replay", speed, operator, test.delay_s).summary
+        outcome["results"]["replay"], virtual = replayed, replayed["virtual"]
+        outcome |= {key: replayed[key] for key in ("status", "reason", "signal", "not_confirmed_off")}
+        if replayed["deadline"]["overruns"] or replayed["deadline"]["errors"]:
+            outcome["verdict"] = "fail"
+        elif replayed["status"] != "completed" and outcome["verdict"] == "pass":
+            outcome["verdict"] = "inconclusive"
+    with Recorder(claim(folder), []) as recorder:
+        notes = {"kind": "deadline", "subject": scenario.settings.name, "virtual": virtual, "outcome": outcome}
+        recorder.create(notes, scenario.inputs, [])
+    return report(folder)
