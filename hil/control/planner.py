@@ -157,7 +157,7 @@ def _outlook(*series: ArrayLike) -> NDArray[np.float64]:
     try:  # One conversion for all four is the quickest; what follows finds the fault if it fails.
         table = np.array(series)
         if table.ndim == 2 and table.dtype.char == "d":
-            return table.T.copy()
+            return table.T
     except (TypeError, ValueError):
         pass
     columns = list(map(_column, _COLUMNS, series))

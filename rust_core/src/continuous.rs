@@ -7,7 +7,7 @@ use crate::budget::Stop;
 use crate::curve::{Curve, Piece};
 use crate::problem::{Choice, Problem, TIE};
 use crate::step::Segment;
-use crate::store::{DISCHARGE_TO_GRID, Store};
+use crate::store::Store;
 use crate::tree::Tree;
 
 #[derive(Default)]
@@ -50,19 +50,22 @@ impl Rule for Continuous {
         let mut offer = |target: f64, cost: f64| {
             let nearer = (target - level).abs() < (best.0 - level).abs();
             if cost < best.1 - TIE || (nearer && cost <= best.1 + TIE) {
-                best = (target, cost.min(best.1));
+                best = (target, if cost < best.1 { cost } else { best.1 });
             }
         };
-        let last = next.pieces.len() - 1;
-        let mut k = next.index(store.after(level, step.actions[usize::from(DISCHARGE_TO_GRID)]));
-        for change in step.knots() {
-            let target = store.after(level, change);
-            while k < last && next.pieces[k].end < target {
-                let bend = next.pieces[k].end;
-                offer(bend, step.cost(bend - level) + next.pieces[k].at(bend));
-                k += 1;
+        let [_, down, _, up, _] = step.actions;
+        let (mut from, highest) = (store.after(level, down), store.after(level, up));
+        let (mut k, last) = (next.index(from), next.pieces.len() - 1);
+        offer(from, step.cost(from - level) + next.pieces[k].at(from));
+        for segment in step.segments() {
+            let to = if level + segment.end < highest { level + segment.end } else { highest };
+            while from < to {
+                let piece = &next.pieces[k];
+                let bends = k < last && piece.end < to;
+                from = if bends { piece.end } else { to };
+                offer(from, segment.slope * (from - level) + segment.offset + piece.at(from));
+                k += usize::from(bends);
             }
-            offer(target, step.cost(target - level) + next.pieces[k].at(target));
         }
         Ok(Choice { level: best.0, action: None })
     }

@@ -49,14 +49,18 @@ impl Curve {
         self.pieces[self.pieces.len() - 1].end
     }
 
-    /// The least and the greatest slope.
-    pub fn slopes(&self) -> (f64, f64) {
-        let (mut least, mut most) = (f64::INFINITY, f64::NEG_INFINITY);
-        for &Piece { slope, .. } in &self.pieces {
-            least = if slope < least { slope } else { least };
-            most = if slope > most { slope } else { most };
-        }
-        (least, most)
+    /// The pieces that hold these levels.
+    pub fn between(&self, from: f64, to: f64) -> &[Piece] {
+        &self.pieces[self.index(from)..=self.index(to)]
+    }
+
+    /// The level up to which every slope is below `slope`, and the level from which none is.
+    pub fn turn(&self, slope: f64) -> (f64, f64) {
+        let first = self.pieces.iter().position(|piece| piece.slope >= slope);
+        let Some(first) = first else { return (f64::INFINITY, f64::INFINITY) };
+        let end_before = |k: usize| if k == 0 { f64::NEG_INFINITY } else { self.pieces[k - 1].end };
+        let last = self.pieces[first..].iter().rposition(|piece| piece.slope < slope);
+        (end_before(first), end_before(last.map_or(first, |k| first + k + 1)))
     }
 
     /// Cuts the curve down, or stretches its outer pieces, to span exactly these levels.
@@ -70,12 +74,18 @@ impl Curve {
         self.start = start;
     }
 
-    /// Becomes the minimum of two curves of the same span. Only `b` may have infinite offsets.
+    /// Becomes the minimum of two curves, or the one that is there alone. `b` starts within `a`,
+    /// and only `b` may have infinite offsets.
     pub fn set_to_minimum(&mut self, a: &Curve, b: &Curve, noise: Noise) {
         self.start = a.start;
         self.pieces.clear();
         self.pieces.reserve(a.pieces.len() + b.pieces.len());
-        let (mut i, mut j, mut from) = (0, 0, a.start);
+        let (mut i, mut j, mut from) = (0, 0, b.start);
+        if from > a.start {
+            i = a.index(from);
+            self.pieces.extend_from_slice(&a.pieces[..i]);
+            self.push(&a.pieces[i], from, noise);
+        }
         while let (Some(p), Some(q)) = (a.pieces.get(i), b.pieces.get(j)) {
             let to = if p.end < q.end { p.end } else { q.end };
             let (slope, offset) = (p.slope - q.slope, p.offset - q.offset);
@@ -92,6 +102,10 @@ impl Curve {
             i += usize::from(p.end <= to);
             j += usize::from(q.end <= to);
             from = to;
+        }
+        if let [first, rest @ ..] = if i < a.pieces.len() { &a.pieces[i..] } else { &b.pieces[j..] } {
+            self.push(first, first.end, noise);
+            self.pieces.extend_from_slice(rest);
         }
     }
 

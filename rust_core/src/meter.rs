@@ -27,7 +27,7 @@ impl Meter {
         let (mut dearest, mut overloaded) =
             (request.terminal_value.abs().max(battery.wear_cost_per_kwh), false);
         for row in request.outlook {
-            dearest = dearest.max(row.buy.abs().max(row.sell.abs()));
+            dearest = larger(dearest, larger(row.buy.abs(), row.sell.abs()));
             overloaded |= row.deficit_kwh > import_kwh;
         }
         let round_trip = battery.charge_efficiency * battery.discharge_efficiency;
@@ -71,6 +71,11 @@ impl Meter {
     }
 }
 
+/// Faster than `f64::max`, which also minds NaN.
+pub fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
 fn positive(value: f64) -> f64 {
-    if value > 0.0 { value } else { 0.0 }
+    larger(value, 0.0)
 }

@@ -189,6 +189,7 @@ impl Planner {
     }
 
     /// Clamped, so that rounding never oversteps a limit; adding 0 turns -0 into 0.
+    #[inline]
     fn power_kw(&self, meter: &Meter, row: &Row, ac_kwh: f64) -> f64 {
         let (least_kwh, most_kwh) = meter.allowed_kwh(row);
         let power_kw = ac_kwh.clamp(least_kwh, most_kwh) / self.step_h;

@@ -95,9 +95,17 @@ fn rows(outlook: &Object) -> PyResult<Vec<Row>> {
     let Some(buffer) = buffer else {
         return Err(InputError::new_err("outlook must be a float64 array of shape (steps, 4)"));
     };
-    let values = buffer.to_vec(outlook.py())?;
-    let row = |v: &[f64]| Row { buy: v[0], sell: v[1], deficit_kwh: v[2], surplus_kwh: v[3] };
-    Ok(values.chunks_exact(4).map(row).collect())
+    let (py, steps) = (outlook.py(), buffer.shape()[0]);
+    // Four stacked series lie column by column, and reordering them in the copy is slow.
+    let (values, across, down) = match buffer.is_fortran_contiguous() {
+        true => (buffer.to_fortran_vec(py)?, steps, 1),
+        false => (buffer.to_vec(py)?, 1, 4),
+    };
+    let row = |t: usize| {
+        let [buy, sell, deficit_kwh, surplus_kwh] = [0, 1, 2, 3].map(|k| values[t * down + k * across]);
+        Row { buy, sell, deficit_kwh, surplus_kwh }
+    };
+    Ok((0..steps).map(row).collect())
 }
 
 fn number(name: &str, value: &Object) -> PyResult<f64> {

@@ -31,6 +31,8 @@ impl Segment {
 pub struct Step {
     /// The move of each action. Each is a knot: the end of a segment.
     pub actions: [f64; 5],
+    /// Bit `k` is set if knot `k` is the move of no action: where a grid limit bends the cost.
+    pub extra_knots: u8,
     segments: [Segment; MAX_SEGMENTS],
     len: usize,
 }
@@ -46,7 +48,7 @@ impl Step {
         let penalty = meter.penalty * store.discharge_efficiency;
         let withheld = row.sell / store.charge_efficiency;
         let imported = row.buy / store.charge_efficiency;
-        let mut step = Self { actions, segments: Default::default(), len: 0 };
+        let mut step = Self { actions, extra_knots: 0, segments: Default::default(), len: 0 };
         for (start, end, slope, offset) in [
             (to_grid, to_house, exported, (spared - exported) * to_house + penalty * to_limit),
             (to_house, to_limit, spared, penalty * to_limit),
@@ -56,6 +58,8 @@ impl Step {
             (from_pv, from_grid, imported, (withheld - imported) * from_pv - withheld * from_spill),
         ] {
             if start < end {
+                let is_extra = (to_house < start && start < 0.0) || (0.0 < start && start < from_pv);
+                step.extra_knots |= u8::from(is_extra) << step.len;
                 step.segments[step.len] = Segment { start, end, slope, offset };
                 step.len += 1;
             }
@@ -68,14 +72,9 @@ impl Step {
         &self.segments[..self.len]
     }
 
-    /// The ends of the segments, in rising order.
-    pub fn knots(&self) -> impl Iterator<Item = f64> {
-        std::iter::once(self.segments[0].start).chain(self.segments().iter().map(|s| s.end))
-    }
-
-    /// Bit `k` is set if knot `k` is the move of no action: where a grid limit bends the cost.
-    pub fn extra_knots(&self) -> u8 {
-        self.knots().enumerate().map(|(k, knot)| u8::from(!self.actions.contains(&knot)) << k).sum()
+    /// Where segment `k` starts, or the one before it ends.
+    pub fn knot(&self, k: usize) -> f64 {
+        if k == 0 { self.segments[0].start } else { self.segments[k - 1].end }
     }
 
     #[inline]

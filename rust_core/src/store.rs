@@ -1,9 +1,8 @@
 //! The battery as one plan sees it: limits on levels and moves, and the five actions.
 
 use crate::input::{Battery, Row};
-use crate::meter::Meter;
+use crate::meter::{Meter, larger};
 
-pub const DISCHARGE_TO_GRID: u8 = 1;
 pub const DISCHARGE_TO_HOUSE: u8 = 2;
 pub const CHARGE_FROM_PV: u8 = 4;
 /// A start may overstep the window by this share of the capacity: the caller's rounding.
@@ -57,12 +56,12 @@ impl Store {
 
     /// The move that takes `ac_kwh`, or as much as the power allows.
     pub fn charge(&self, ac_kwh: f64) -> f64 {
-        self.up.min(ac_kwh * self.charge_efficiency)
+        -larger(-self.up, -ac_kwh * self.charge_efficiency)
     }
 
     /// The move that delivers `ac_kwh`, or as much as the power allows.
     pub fn discharge(&self, ac_kwh: f64) -> f64 {
-        self.down.max(-ac_kwh / self.discharge_efficiency)
+        larger(self.down, -ac_kwh / self.discharge_efficiency)
     }
 
     /// The level that a move leads to. From outside the window, none leads further out.

@@ -6,6 +6,7 @@ use crate::backward::Rule;
 use crate::budget::Stop;
 use crate::curve::{Curve, Piece};
 use crate::problem::{Choice, Problem};
+use crate::store::Store;
 
 #[derive(Default)]
 pub struct Tree {
@@ -17,35 +18,33 @@ impl Tree {
     /// Sets `curve` to the least cost over the knots of step `t`, but for those whose bit is set in `barred`.
     pub fn over_knots(&mut self, problem: &Problem, t: usize, barred: u8, next: &Curve, curve: &mut Curve) {
         let step = &problem.steps[t];
-        let (least, most) = next.slopes();
-        // Where a segment's price is outside all that stored energy is worth later, one of its
-        // ends is at least as good as the other from every level.
-        let mut skipped = barred;
-        for (k, segment) in step.segments().iter().enumerate() {
-            if barred & (0b11 << k) == 0 {
-                if segment.slope + least >= 0.0 {
-                    skipped |= 0b10 << k;
-                } else if segment.slope + most <= 0.0 {
-                    skipped |= 0b01 << k;
-                }
-            }
-        }
+        let (lowest, highest) = problem.store.reach(t);
+        let mut from = lowest;
         curve.pieces.clear();
-        for (_, change) in step.knots().enumerate().filter(|(k, _)| skipped & (1 << k) == 0) {
-            if curve.pieces.is_empty() {
-                fixed_move(problem, t, change, next, curve);
-            } else {
-                fixed_move(problem, t, change, next, &mut self.candidate);
+        for k in (0..=step.segments().len()).rev().filter(|k| barred & (1 << k) == 0) {
+            // Where a segment's price is above or below all that the energy in its reach is worth later,
+            // one of its ends is at least as good as the other. So each knot needs only some levels.
+            let (mut to, mut then_from) = (highest, lowest);
+            if k > 0 && barred & (1 << (k - 1)) == 0 {
+                let below = &step.segments()[k - 1];
+                let (first, last) = next.turn(-below.slope);
+                (to, then_from) = (to.min(last - below.start), then_from.max(first - below.end));
+            }
+            if curve.pieces.is_empty() && (from < to || k == 0) {
+                fixed_move(problem, t, step.knot(k), (lowest, to), next, curve);
+            } else if from < to {
+                fixed_move(problem, t, step.knot(k), (from, to), next, &mut self.candidate);
                 self.spare.set_to_minimum(curve, &self.candidate, problem.noise);
                 swap(curve, &mut self.spare);
             }
+            from = then_from;
         }
     }
 }
 
 impl Rule for Tree {
     fn step_back(&mut self, problem: &Problem, t: usize, next: &Curve, curve: &mut Curve) {
-        self.over_knots(problem, t, problem.steps[t].extra_knots(), next, curve);
+        self.over_knots(problem, t, problem.steps[t].extra_knots, next, curve);
     }
 
     /// The first steps reach only a few levels: trying those is quicker than more curves.
@@ -58,42 +57,40 @@ impl Rule for Tree {
     }
 }
 
-/// Sets `curve` to the cost of steps `t` onwards if step `t` moves by `change`, or as far as it can.
-fn fixed_move(problem: &Problem, t: usize, change: f64, next: &Curve, curve: &mut Curve) {
-    let (step, store) = (&problem.steps[t], &problem.store);
-    let (lowest, highest) = store.reach(t);
+/// Sets `curve` over `span` to the cost of steps `t` onwards if step `t` moves by `change`, or as far as it can.
+fn fixed_move(problem: &Problem, t: usize, change: f64, span: (f64, f64), next: &Curve, curve: &mut Curve) {
+    let (step, Store { floor, ceiling, .. }, (from, to)) = (&problem.steps[t], problem.store, span);
     // Left in, the constant would grow step by step and drown the differences in rounding.
     let constant = next.pieces[0].at(next.start);
-    let cost = step.cost(change) - constant;
     let segments = step.segments().iter().rev();
     let pieces = &mut curve.pieces;
     pieces.clear();
-    let moved = |piece: &Piece| piece.before(change, cost);
+    let shift = |pieces: &mut Vec<Piece>, change: f64, first: f64, last: f64| {
+        let cost = step.cost(change) - constant;
+        pieces.extend(next.between(first, last).iter().map(|piece| piece.before(change, cost)));
+        pieces.last_mut().expect("no curve is empty").end = last - change;
+    };
     // Beyond the edge of the window that the move heads for, the battery rests.
-    let rested = |piece: &Piece| piece.before(0.0, -constant);
-    if change < 0.0 && lowest + change < store.floor {
-        let k = if store.floor > next.start { next.index(store.floor) } else { 0 };
-        let edge = Piece { end: store.floor, ..next.pieces[k] };
-        if lowest < store.floor {
-            pieces.extend(next.pieces[..k].iter().chain([&edge]).map(rested));
+    if change < 0.0 && from + change < floor {
+        if from < floor {
+            shift(pieces, 0.0, from, floor);
         }
+        let later = next.at(floor) - constant;
         let clipped = segments.filter(|s| change <= s.start && s.end <= 0.0);
-        pieces.extend(clipped.map(|segment| segment.toward(edge.end, edge.at(edge.end) - constant)));
-        pieces.extend(next.pieces[k..].iter().map(moved));
-    } else if change > 0.0 && highest + change > store.ceiling {
-        let k = if store.ceiling < next.end() { next.index(store.ceiling) } else { next.pieces.len() - 1 };
-        let edge = Piece { end: store.ceiling, ..next.pieces[k] };
-        pieces.extend(next.pieces[..k].iter().map(moved));
-        pieces.push(moved(&edge));
+        pieces.extend(clipped.map(|segment| segment.toward(floor, later)));
+        shift(pieces, change, floor, floor.max(to + change));
+    } else if change > 0.0 && to + change > ceiling {
+        shift(pieces, change, ceiling.min(from + change), ceiling);
+        let later = next.at(ceiling) - constant;
         let clipped = segments.filter(|s| 0.0 <= s.start && s.end <= change);
-        pieces.extend(clipped.map(|segment| segment.toward(edge.end, edge.at(edge.end) - constant)));
-        if highest > store.ceiling {
-            pieces.extend(next.pieces[k..].iter().map(rested));
+        pieces.extend(clipped.map(|segment| segment.toward(ceiling, later)));
+        if to > ceiling {
+            shift(pieces, 0.0, ceiling, to);
         }
     } else {
-        pieces.extend(next.pieces.iter().map(moved));
+        shift(pieces, change, from + change, to + change);
     }
-    curve.crop((lowest, highest));
+    curve.crop(span);
 }
 
 /// The least cost from `level` before step `t`, trying each distinct move up to curve `ahead`.

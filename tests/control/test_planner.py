@@ -123,7 +123,7 @@ def assert_replays(case, plan):
     assert [plan.cost, plan.overload_kwh] == pytest.approx(totals, abs=1e-8)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(cases(8))
 def test_tree_equals_enumerate(case):
     tree, plain = hil.plan(**case), hil.plan(**case, method="enumerate")

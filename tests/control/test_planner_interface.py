@@ -78,6 +78,12 @@ def test_a_bad_outlook_is_refused(outlook):
         Planner(HOME).first(outlook, 0.0)
 
 
+@pytest.mark.parametrize("arrange", [np.asfortranarray, lambda outlook: np.repeat(outlook, 2, axis=0)[::2]])
+def test_the_layout_of_an_outlook_changes_nothing(arrange):
+    planner, outlook = Planner(HOME), np.random.default_rng(0).random((6, 4))
+    assert planner.solve(arrange(outlook), 1.0).cost == planner.solve(outlook, 1.0).cost
+
+
 @pytest.mark.parametrize("soc_kwh", [-1e-12, 13.5 + 1e-12])
 def test_rounding_in_the_state_of_charge_is_forgiven(soc_kwh):
     assert hil.plan(**SERIES, battery=HOME, soc_kwh=soc_kwh).status == "optimal"

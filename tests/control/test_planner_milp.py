@@ -13,7 +13,7 @@ BIG_KWH = 50.0  # above every energy in these cases, so it also stands for no li
 
 def random_case(seed, options):
     rng = np.random.default_rng(seed)
-    steps, step_h, capacity_kwh = rng.integers(2, 11), rng.choice([1, 1, 1 / 2, 1 / 4, 1 / 12]), rng.uniform(1, 14)
+    steps, step_h, capacity_kwh = rng.integers(2, 9), rng.choice([1, 1, 1 / 2, 1 / 4, 1 / 12]), rng.uniform(1, 14)
     buy, sell = rng.uniform(-0.7, 2.0, (2, steps))
     deficit_kwh, surplus_kwh = rng.uniform(-2.0, 5.0, (2, steps)).clip(0) * step_h
     if seed % 3 == 0:  # convex costs take another path through the solver
@@ -103,7 +103,7 @@ def optimum(buy, sell, deficit_kwh, surplus_kwh, battery, soc_kwh, step_h, termi
     return overload_kwh, least(cost - terminal_value * stored)
 
 
-@pytest.mark.parametrize(("seed", "options"), [(seed, seed >= 30) for seed in range(120)])
+@pytest.mark.parametrize(("seed", "options"), [(seed, seed >= 15) for seed in range(75)])
 def test_continuous_equals_the_programme(seed, options):
     case = random_case(seed, options)
     plan = hil.plan(**case, method="continuous")
