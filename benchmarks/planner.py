@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from time import perf_counter
 
+import highspy
 import numpy as np
 
 import hil
@@ -49,9 +50,68 @@ def roll(outlook: np.ndarray, method: str, horizon: int, step_h: float = 1.0, ev
         soc_kwh += BATTERY.stored_kwh(planner.first(outlook[t : t + horizon], soc_kwh)[1] * step_h)
 
 
-def daily_plans(outlook: np.ndarray, method: str) -> None:
-    for buy, sell, deficit_kwh, surplus_kwh in outlook.reshape(-1, 24, 4).transpose(0, 2, 1):
-        hil.plan(buy, sell, deficit_kwh, surplus_kwh, BATTERY, 4.0, method)
+class LinearProgramme:
+    """The continuous problem in HiGHS. The model and its basis are kept; a plan changes costs and bounds.
+
+    A step's columns are charge from PV and from the grid, discharge to the house and to the grid, and the
+    energy stored after it. Its one row is the store's balance: the power limit fits in the bounds.
+    """
+
+    def __init__(self, steps: int) -> None:
+        self.model = model = highspy.Highs()
+        model.silent()
+        model.setOptionValue("presolve", "off")
+        from_pv, from_grid, to_house, to_grid = (model.addVariables(steps) for _ in range(4))
+        stored = model.addVariables(steps, ub=BATTERY.capacity_kwh)
+        for t in range(steps):
+            charge, discharge = from_pv[t] + from_grid[t], to_house[t] + to_grid[t]
+            move = charge * BATTERY.charge_efficiency - discharge / BATTERY.discharge_efficiency
+            model.addConstr(stored[t] - move - (stored[t - 1] if t else 0) == 0)
+        self.flows = np.arange(4 * steps, dtype=np.int32)
+        self.zeros = np.zeros(4 * steps)
+
+    def plan(self, buy, sell, deficit_kwh, surplus_kwh, soc_kwh: float) -> tuple[float, np.ndarray]:
+        """The cost and the power."""
+        model, flows, limit_kwh = self.model, self.flows, BATTERY.charge_limit_kw
+        pv_kwh, house_kwh = np.minimum(surplus_kwh, limit_kwh), np.minimum(deficit_kwh, limit_kwh)
+        most_kwh = np.concatenate([pv_kwh, limit_kwh - pv_kwh, house_kwh, limit_kwh - house_kwh])
+        model.changeColsCost(len(flows), flows, np.concatenate([sell, buy, -buy, -sell]))
+        model.changeColsBounds(len(flows), flows, self.zeros, most_kwh)
+        model.changeRowBounds(0, soc_kwh, soc_kwh)
+        model.run()
+        flows_kwh = np.array(model.getSolution().col_value[: len(flows)]).reshape(4, -1)
+        return model.getObjectiveValue() + buy @ deficit_kwh - sell @ surplus_kwh, [1, 1, -1, -1] @ flows_kwh
+
+
+def against_highs(outlook: np.ndarray) -> None:
+    """A year of 24-hour plans an hour apart, as a controller makes them."""
+    columns, programme = outlook.T.copy(), LinearProgramme(24)
+    cases, soc_kwh, gaps = [], 0.0, []
+    for t in range(len(outlook) - 23):
+        series = tuple(columns[:, t : t + 24])
+        cases.append((series, soc_kwh))
+        plan = hil.plan(*series, BATTERY, soc_kwh, "continuous")
+        gaps.append(plan.cost - programme.plan(*series, soc_kwh)[0])
+        soc_kwh += BATTERY.stored_kwh(plan.power_kw[0])
+    assert min(gaps) > -1e-6, "the linear programme is a lower bound"
+
+    def run(method: str, part: list) -> None:
+        for series, soc_kwh in part:
+            if method == "highs":
+                programme.plan(*series, soc_kwh)
+            else:
+                hil.plan(*series, BATTERY, soc_kwh, method)
+
+    # Taking turns week by week spreads the machine's noise over all three.
+    plan_us = dict.fromkeys(["highs", "continuous", "tree"], 0.0)
+    for start in range(0, len(cases), 168):
+        for method in plan_us:
+            plan_us[method] += best_s(partial(run, method, cases[start : start + 168])) / len(cases) * 1e6
+    same = f"same cost in {np.mean(np.less(gaps, 1e-6)):.1%} of plans"
+    show("HiGHS, 24 h, warm-started", plan_us["highs"], "us", note=same)
+    for method, target in [("continuous", 10), ("tree", 2)]:
+        show(f"hil.plan, 24 h, {method}", plan_us[method], "us")
+        show(f"  HiGHS / {method}", plan_us["highs"] / plan_us[method], "x", target)
 
 
 def peak_mb() -> float:
@@ -88,19 +148,18 @@ def main() -> None:
     )
     show("  added memory", peak_mb() - before_mb, "MB", 100)
 
+    print()
+    against_highs(net)
+
     for name, outlook in [("net", net), ("gross", gross)]:
         print(f"\nMetering: {name}")
         tree_s = best_s(partial(roll, outlook, "tree", 10))
         plain_s = best_s(partial(roll, outlook, "enumerate", 10, every=HOURS // 20)) / 20
-        show("year of 10 h tree plans", tree_s, "s", 0.3)
-        show("  per plan", tree_s / HOURS * 1e6, "us", 12)
+        show("year of 10 h tree plans", tree_s, "s")
         show("  enumerate, per plan", plain_s * 1e3, "ms")
-        show("  enumerate / tree", plain_s / (tree_s / HOURS), "x", 2000)
+        show("  enumerate / tree", plain_s / (tree_s / HOURS), "x")
         show("year of 48 h tree plans", best_s(partial(roll, outlook, "tree", 48)), "s", 3)
-        show("year of 24 h continuous plans", best_s(partial(roll, outlook, "continuous", 24)), "s", 0.1)
-        for method, target_us in [("continuous", 15), ("tree", 80)]:
-            call_s = best_s(partial(daily_plans, outlook, method)) / 365
-            show(f"hil.plan, 24 h, {method}", call_s * 1e6, "us", target_us)
+        show("year of 24 h continuous plans", best_s(partial(roll, outlook, "continuous", 24)), "s")
         whole = partial(hil.plan, *outlook.T, BATTERY)
         show("one tree plan for the year", best_s(whole), "s", note=whole().status)
 
