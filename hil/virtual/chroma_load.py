@@ -5,7 +5,7 @@ from hil.virtual.plant import Plant
 from hil.virtual.scpi import Instrument, parse_switch, require
 
 _RATED_A, _RATED_W, _PEAK_A = 45.0, 4500.0, 135.0
-_FAULT_BITS = {"under-voltage": 2, "power": 64}
+_FAULT_BITS = {"under-voltage": 2, "current": 32, "power": 64}
 
 
 class Chroma63800(Instrument):
@@ -42,6 +42,10 @@ class Chroma63800(Instrument):
 
     def show(self, value: float, unit: str) -> str:
         return f"{value:.3f}" if unit == "factor" else f"{value:.2f}"
+
+    def restart(self) -> None:
+        self.load.trips.clear()
+        super().restart()
 
     def _parse_input(self, text: str) -> bool:
         on = parse_switch(text)

@@ -86,6 +86,12 @@ class EaPsb10000(Instrument):
         self.output.on = False
         self.output.trips.clear()
 
+    def restart(self) -> None:
+        super().restart()
+        super().reset()
+        self._lock(False)
+        self._watchdog.due_s = math.inf
+
     def execute(self, command: Command, arguments: tuple[str, ...]) -> str | None:
         if not (self.remote or command.pattern[-1] == "?" or command.pattern in _UNGATED):
             raise Refused(Error.CONFLICT if command.pattern.startswith(_WATCHDOG) else Error.LOCAL)

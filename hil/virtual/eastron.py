@@ -24,7 +24,11 @@ def _floats(values: Mapping[int, float], address: int, count: int) -> Sequence[i
 
 
 class EastronSdm630(ModbusDevice):
+    faults = ("busy", "frozen")
+
     def __init__(self, plant: Plant) -> None:
+        super().__init__()
+        self._frozen: Mapping[int, float] | None = None
         self._plant = plant
         self._volts, self._watts = (Sensor(plant.spec, f"meter {q}", _GAIN_LIMIT) for q in "UP")
         self._energy = Integrator(plant, "grid", self._watts)
@@ -33,6 +37,13 @@ class EastronSdm630(ModbusDevice):
         return _floats(_SETTINGS, address, count)
 
     def read_input(self, address: int, count: int) -> Sequence[int]:
+        return _floats(self._frozen or self._measure(), address, count)
+
+    def set_fault(self, fault: str, active: bool) -> None:
+        super().set_fault(fault, active)
+        self._frozen = (self._frozen or self._measure()) if "frozen" in self.active_faults else None
+
+    def _measure(self) -> Mapping[int, float]:
         true_v, true_w = self._plant.terminal("grid")
         self._energy.count(_OFFSET_LIMIT_W)
         import_kwh, export_kwh = self._energy.forward_wh / 1000, self._energy.reverse_wh / 1000
@@ -44,4 +55,4 @@ class EastronSdm630(ModbusDevice):
             values[0x0C] = values[0x34] = power_w
             values[0x12] = values[0x38] = abs(power_w)
             values[0x1E] = values[0x3E] = math.copysign(1, power_w)
-        return _floats(values, address, count)
+        return values

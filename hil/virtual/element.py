@@ -8,6 +8,7 @@ from hil.virtual.sensing import Integrator, Sensor
 
 ACCURACY = 0.001  # of the reading, and again of the range
 _OVER_RANGE = 1.4
+_FUNCTIONS = ("URMS", "UDC", "IRMS", "IDC", "FU", "P", "S", "Q", "LAMB", "PHI", "WH", "WHP", "WHM")
 
 
 @dataclass
@@ -33,6 +34,7 @@ class Element:
         self._volts, self._amperes, self.watts = (Sensor(plant.spec, f"{name} {q}", ACCURACY) for q in "UIP")
         self._integrator: Integrator | None = None
         self._integrating = False
+        self._frozen: dict[str, float] = {}
 
     @property
     def _offset_limit_w(self) -> float:
@@ -63,8 +65,15 @@ class Element:
         self._voltage_fits = self.voltage.holds(self._true_v)
         self._current_fits = self.current.holds(abs(self._true_a))
 
+    def freeze(self, frozen: bool) -> None:
+        """Keep showing the present readings."""
+        self.acquire()
+        self._frozen = {function: self.read(function) for function in _FUNCTIONS} if frozen else {}
+
     def read(self, function: str) -> float:
         """Infinite when over range, NaN without data."""
+        if self._frozen:
+            return self._frozen[function]
         if function in ("URMS", "UDC"):
             return self._level(function, self._volts, self._true_v, self.voltage, self._voltage_fits)
         if function in ("IRMS", "IDC"):

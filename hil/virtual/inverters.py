@@ -96,6 +96,7 @@ class BatteryInverter:
         self.rated_w = spec.battery_rated_w
         self.window_w = (0.0, 0.0)  # least and most AC power
         self.grid_charging = False
+        self.obedience = 1  # 0 ignores the setpoint, -1 moves the wrong way
         self.ac = Lag(spec.lag_s, self.rated_w)
         self.due_s = math.inf  # when the next decision has waited out the dead time
         self._charger = Converter(spec.charge_loss, self.rated_w)
@@ -113,6 +114,12 @@ class BatteryInverter:
         low_w, high_w = self.window_w
         pending = any(power_w for _, power_w in self._delayed)
         return bool(self.ac.power_w or self._demand_w or pending or low_w > 0 or high_w < 0)
+
+    def stop(self) -> None:
+        """Drop the power at once, and stand by."""
+        self.window_w = (0.0, 0.0)
+        self._delayed.clear()
+        self._decided_w = self._demand_w = self.ac.power_w = 0.0
 
     def control(
         self, powered: bool, running: bool, surplus_w: float, dc_limits_w: tuple[float, float], time_s: float
@@ -135,6 +142,7 @@ class BatteryInverter:
         wanted_w = min(max(surplus_w, self.window_w[0]), self.window_w[1])
         if not self.grid_charging:
             wanted_w = min(wanted_w, max(surplus_w, 0.0))
+        wanted_w *= self.obedience
         if wanted_w != self._decided_w:
             self._decided_w = wanted_w
             due_s = time_s + self._dead_time_s

@@ -1,8 +1,11 @@
 """The server side of Modbus TCP: function codes 3, 4, 6 and 16."""
 
 import struct
+from collections import Counter
 from collections.abc import Sequence
 from enum import IntEnum
+
+from hil.virtual.device import Device
 
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit
 
@@ -11,6 +14,7 @@ class Code(IntEnum):
     FUNCTION = 1
     ADDRESS = 2
     VALUE = 3
+    BUSY = 6
     NO_TARGET = 11
 
 
@@ -24,11 +28,14 @@ def require(condition: object, code: Code) -> None:
         raise Refused(code)
 
 
-class ModbusDevice:
+class ModbusDevice(Device):
     """Addresses are wire addresses. A device refuses the functions that it does not override."""
 
-    single_client = False
+    faults: tuple[str, ...] = ("busy",)
     unit = 1
+
+    def __init__(self) -> None:
+        self.writes: Counter[int] = Counter()  # accepted writes by register, each of which may wear flash
 
     def read_holding(self, address: int, count: int) -> Sequence[int]:
         raise Refused(Code.FUNCTION)
@@ -61,14 +68,17 @@ class ModbusDevice:
     def execute(self, request: bytes) -> bytes:
         """Answer one protocol data unit, whatever framing it came in."""
         function = request[0]
+        require("busy" not in self.active_faults, Code.BUSY)
         require(function in (3, 4, 6, 16), Code.FUNCTION)
         require(len(request) > 5 if function == 16 else len(request) == 5, Code.VALUE)
         address, count = struct.unpack_from(">HH", request, 1)
         if function == 6:
             self.write(address, [count])
+            self.writes[address] += 1
         elif function == 16:
             require(1 <= count <= 123 and request[5] == 2 * count == len(request) - 6, Code.VALUE)
             self.write(address, struct.unpack_from(f">{count}H", request, 6))
+            self.writes.update(range(address, address + count))
         else:
             require(1 <= count <= 125, Code.VALUE)
             read = self.read_holding if function == 3 else self.read_input

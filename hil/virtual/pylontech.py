@@ -3,6 +3,7 @@
 import re
 import struct
 
+from hil.virtual.bms import Bms
 from hil.virtual.pack import CELLS, CHARGE_C, DISCHARGE_C, MODULE_AH, Pack
 
 _MASTER, _STACK = 2, 0xFF
@@ -23,13 +24,11 @@ def _checksum(body: bytes) -> bytes:
     return b"%04X" % (-sum(body) % 65536)
 
 
-class PylontechBms:
+class PylontechBms(Bms):
     """Currents, capacities and limits are those of one module, never of the stack."""
 
-    single_client = False
-
     def __init__(self, pack: Pack) -> None:
-        self._pack = pack
+        super().__init__(pack)
         self._addresses = range(_MASTER, _MASTER + pack.modules)
 
     def respond(self, received: bytearray) -> bytes:
@@ -69,17 +68,18 @@ class PylontechBms:
         if command in (0x92, 0x93):
             serial = f"VIRTUAL{address:09d}".encode()
             return _GOOD, bytes([address]) + (self._limits() if command == 0x92 else serial)
-        module = self._values() if command == 0x42 else self._alarms()
-        count = self._pack.modules
-        return _GOOD, bytes([0x11, count]) + module * count if stack else bytes([0x10, address]) + module
+        values, count, last = command == 0x42, self.pack.modules, self._addresses[-1]
+        if not stack:
+            return _GOOD, bytes([0x10, address]) + (self._values(address == last) if values else self._alarms())
+        modules = self._values(False) * (count - 1) + self._values(True) if values else self._alarms() * count
+        return _GOOD, bytes([0x11, count]) + modules
 
-    def _values(self) -> bytes:
-        pack = self._pack
+    def _values(self, faulty: bool) -> bytes:
+        """Faults strike the last module, which a host that asks only the master never sees."""
+        pack = self.pack
         return (
-            bytes([CELLS])
-            + round(1000 * pack.voltage_v / CELLS).to_bytes(2) * CELLS
-            + bytes([_SENSORS])
-            + round(10 * pack.temperature_c + 2731).to_bytes(2) * _SENSORS
+            struct.pack(f">B{CELLS}H", CELLS, *self.cells_mv(faulty=faulty))
+            + struct.pack(f">B{_SENSORS}H", _SENSORS, *self.temperatures_dk(_SENSORS, faulty=faulty))
             + struct.pack(">hH", round(10 * pack.current_a / pack.modules), round(1000 * pack.voltage_v))
             + struct.pack(">HBHH", 0xFFFF, 4, 0xFFFF, 0)  # above 65 Ah the capacities follow in 3 bytes
             + round(1000 * MODULE_AH * pack.soc).to_bytes(3)
@@ -87,7 +87,7 @@ class PylontechBms:
         )
 
     def _alarms(self) -> bytes:
-        pack = self._pack
+        pack = self.pack
         high, low, module_a = pack.over_voltage, pack.under_voltage, pack.current_a / pack.modules
         cell = 2 if high else 1 if low else 0
         heat = 1 if pack.temperature_c < CHARGE_C[0] else 2 if pack.temperature_c > CHARGE_C[1] else 0
@@ -98,7 +98,7 @@ class PylontechBms:
         return bytes([*states, causes, switches, activity, 0, 0])
 
     def _limits(self) -> bytes:
-        pack = self._pack
+        pack = self.pack
         charge, discharge = (round(10 * limit_a / pack.modules) for limit_a in pack.limits_a())
         status = (charge > 0) << 7 | (discharge > 0) << 6 | pack.empty << 5
         return struct.pack(">HHhhB", _CHARGE_MV, _DISCHARGE_MV, charge, -discharge, status)

@@ -10,6 +10,7 @@ from enum import Enum
 from functools import cache, lru_cache
 from typing import ClassVar, NamedTuple, TypeVar
 
+from hil.virtual.device import Device
 from hil.virtual.plant import Plant
 
 T = TypeVar("T")
@@ -94,10 +95,9 @@ class Command(NamedTuple):
     most: int
 
 
-class Instrument:
+class Instrument(Device):
     """A refused command is silent and changes nothing; a refused query has no reply."""
 
-    single_client = False
     booleans = ("OFF", "ON")
     exponents = True
     loses_unread_reply = False
@@ -189,6 +189,11 @@ class Instrument:
     def reset(self) -> None:
         for owner, name, default in self._defaults:
             setattr(owner, name, default)
+
+    def restart(self) -> None:
+        self.reset()
+        self.clear_status()
+        self.plant.update()
 
     def clear_status(self) -> None:
         self.errors.clear()

@@ -67,6 +67,7 @@ def nameplate(der_type: int, rated_w: float, points: Points) -> Model:
 
 class SunSpecDevice(ModbusDevice):
     def __init__(self, *models: Model) -> None:
+        super().__init__()
         self._map: list[tuple[int, Model]] = []
         self._end = BASE
         for model in (Model([0x5375, 0x6E53]), *models, Model([0xFFFF, 0])):

@@ -48,6 +48,11 @@ class SunSpecPvInverter(SunSpecDevice):
         inverter.limit_w = inverter.rated_w * (self._controls[_LIMIT] / _FULL if self._controls[_LIMIT_ON] else 1)
         self._plant.update()
 
+    def restart(self) -> None:
+        self._plant.pv_inverter.ac.power_w = 0.0
+        self.write(self.address_of(123) + _LIMIT, [_FULL])
+        self.write(self.address_of(123) + _LIMIT_ON, [0])
+
     def _inverter(self) -> Points:
         plant, inverter = self._plant, self._plant.pv_inverter
         points = counter(24, plant.path_wh["pv"][1] / 10) | {15: 1, 19: 1, 21: 1, 23: -3, 26: 1, 32: 1}
@@ -61,6 +66,8 @@ class SunSpecPvInverter(SunSpecDevice):
 
 class SunSpecBatteryInverter(SunSpecDevice):
     """After a Fronius GEN24, but AC-coupled: model 124 bounds the power, and scale factors move."""
+
+    faults = ("busy", "ignore_setpoint", "wrong_sign")
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
@@ -87,6 +94,20 @@ class SunSpecBatteryInverter(SunSpecDevice):
             Model(block(160, 88, range(26, 90, 20), inputs), self._dc_inputs),
         )
         self._storage_address = self.address_of(124)
+        self._power_on = self._settings
+
+    def restart(self) -> None:
+        self._revert.due_s = math.inf
+        self._adopt(self._power_on)
+        self._plant.battery_inverter.stop()
+        self._plant.update()
+
+    def set_fault(self, fault: str, active: bool) -> None:
+        super().set_fault(fault, active)
+        faults = self.active_faults
+        inverter = self._plant.battery_inverter
+        inverter.obedience = 0 if "ignore_setpoint" in faults else -1 if "wrong_sign" in faults else 1
+        self._plant.update()
 
     def _inverter(self) -> Points:
         plant = self._plant

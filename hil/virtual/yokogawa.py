@@ -34,6 +34,7 @@ def _echo(pattern: str) -> str:
 
 class YokogawaWt500(Instrument):
     single_client = True
+    faults = ("frozen",)
     booleans = ("0", "1")
     loses_unread_reply = True
     longest_message = 1024
@@ -71,6 +72,7 @@ class YokogawaWt500(Instrument):
         self.add("COMMunicate:WAIT", self._wait)
         self.add("STATus:ERRor?", self._take_error)
         self._seen_s = 0.0
+        self._frozen_s: float | None = None
         self.reset()
 
     def _communication(self, pattern: str, name: str) -> None:
@@ -122,6 +124,15 @@ class YokogawaWt500(Instrument):
             for each in (element.voltage, element.current):
                 each.value, each.auto = each.steps[-1], False
 
+    def restart(self) -> None:
+        self.headers, self.remote, self.update_filter = True, False, "NEV"
+        super().restart()
+
+    def set_fault(self, fault: str, active: bool) -> None:
+        self._frozen_s = self._shown_s() if active else None
+        for element in self.elements:
+            element.freeze(active)
+
     def handle(self, message: str) -> list[str]:
         self._identified = False
         return super().handle(message)
@@ -169,8 +180,11 @@ class YokogawaWt500(Instrument):
 
     def _value(self, function: str, element: int) -> str:
         if function == "TIME":
-            return str(int(self._integrated_s() + 1e-6))
+            return str(int(self._shown_s() + 1e-6))
         return _engineering(self.elements[element - 1].read(function), 6 if function[0] == "W" else 5)
+
+    def _shown_s(self) -> float:
+        return self._integrated_s() if self._frozen_s is None else self._frozen_s
 
     def _integrated_s(self) -> float:
         return self._earlier_s + (self.plant.time_s - self._started_s if self._integration == "STAR" else 0)
@@ -196,7 +210,7 @@ class YokogawaWt500(Instrument):
     def _take_update(self) -> str:
         updated = self.plant.time_s // self.rate_s > self._seen_s // self.rate_s
         self._seen_s = self.plant.time_s
-        return str(int(updated and self.update_filter != "NEV"))
+        return str(int(updated and self.update_filter != "NEV" and self._frozen_s is None))
 
     def _wait(self, text: str) -> None:
         # Readings are always fresh, so there is nothing to wait for; unfiltered, the wait would never end.

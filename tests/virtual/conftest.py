@@ -6,16 +6,19 @@ import struct
 from contextlib import ExitStack
 
 import pytest
+import serial
 
 from hil.virtual.bench import VirtualBench
+from hil.virtual.server import HAS_PTY
 from hil.virtual.spec import PlantSpec
 
 
 class Rig:
-    def __init__(self, stack, pty=None, **fields):
+    def __init__(self, stack, pty=HAS_PTY, real_time=False, **fields):
         spec = PlantSpec(**{"meter_error": 0, **fields})
-        self.bench = stack.enter_context(VirtualBench(spec) if pty is None else VirtualBench(spec, pty=pty))
+        self.bench = stack.enter_context(VirtualBench(spec, pty=pty, real_time=real_time))
         self.plant, self.advance, self.energised = self.bench.plant, self.bench.advance, self.bench.energised
+        self.inject = self.bench.inject
         self._stack, self._links = stack, {}
 
     def port(self, name):
@@ -25,6 +28,9 @@ class Rig:
         link = self._stack.enter_context(socket.create_connection(("127.0.0.1", self.port(name)), timeout=10))
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return link
+
+    def serial(self, name):
+        return self._stack.enter_context(serial.serial_for_url(self.bench.addresses[name], timeout=10))
 
     def link(self, name):
         if name not in self._links:

@@ -21,7 +21,7 @@ def test_an_independent_client_reads_both_inverters(rig):
     lab.charge(-2000)
     lab.advance(60)
     pv, battery = scan(lab, "pv_inverter"), scan(lab, "battery_inverter")
-    assert [model.model_id for model in pv.model_list] == [1, 101, 120]
+    assert [model.model_id for model in pv.model_list] == [1, 101, 120, 123]
     assert lab.read("pv_inverter", 40070, "2H") == (64901, 11)  # which it skips as unknown
     assert [model.model_id for model in battery.model_list] == [1, 101, 120, 124, 160]
     assert (pv.common[0].L.value, battery.common[0].L.value) == (66, 65)

@@ -1,0 +1,19 @@
+"""What every virtual instrument offers to the port that serves it."""
+
+
+class Device:
+    single_client = False
+    idle_s = 0.0  # a connection that has been quiet for longer is closed; 0 for never
+    first_packet = 0  # replies come in two pieces, the first of this many bytes; 0 for whole
+    faults: tuple[str, ...] = ()  # those that `set_fault` knows
+    active_faults: frozenset[str] = frozenset()
+
+    def respond(self, received: bytearray) -> bytes:
+        """Take every whole request out of `received`, and return the replies."""
+        raise NotImplementedError
+
+    def restart(self) -> None:
+        """Go back to the power-on settings, with the output off. Most meters have neither."""
+
+    def set_fault(self, fault: str, active: bool) -> None:
+        self.active_faults = self.active_faults | {fault} if active else self.active_faults - {fault}
