@@ -1,20 +1,50 @@
-"""From a definition and an address to a device. Nothing is opened until it is used."""
+"""From definitions and addresses to devices. Nothing is opened until it is used."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from hil.drivers.definition import Definition, LinkSettings
 from hil.drivers.device import Device
-from hil.drivers.links import ModbusLink, SerialLink, VisaLink
+from hil.drivers.jbd import JbdDevice
+from hil.drivers.links import Link, Trace
 from hil.drivers.modbus import ModbusDevice
+from hil.drivers.modbus_link import ModbusLink
+from hil.drivers.ports import is_serial
 from hil.drivers.pylontech import PylontechDevice
 from hil.drivers.scpi import ScpiDevice
+from hil.errors import InputError
+
+Entries = Mapping[str, tuple[str, Definition, LinkSettings]]
+
+
+def devices_at(entries: Entries, trace: Trace | None = None) -> dict[str, Device[Any]]:
+    """Modbus devices at one address share a link. A link serves one thread at a time."""
+    buses: dict[str, ModbusLink] = {}
+    devices: dict[str, Device[Any]] = {}
+    for name, (address, definition, settings) in entries.items():
+        match definition.protocol:
+            case "modbus":
+                if address not in buses:
+                    buses[address] = ModbusLink(address, _bus_settings(address, entries), trace)
+                devices[name] = ModbusDevice(definition, buses[address], settings.unit)
+            case "scpi":
+                devices[name] = ScpiDevice(definition, Link(address, settings, trace))
+            case "pylontech":
+                devices[name] = PylontechDevice(definition, Link(address, settings, trace), settings.unit)
+            case "jbd":
+                devices[name] = JbdDevice(definition, Link(address, settings, trace))
+    return devices
 
 
 def device_at(address: str, definition: Definition, settings: LinkSettings) -> Device[Any]:
-    match definition.protocol:
-        case "scpi":
-            return ScpiDevice(definition, VisaLink(address, settings))
-        case "modbus":
-            return ModbusDevice(definition, ModbusLink(address, settings), settings.unit)
-        case "pylontech":
-            return PylontechDevice(definition, SerialLink(address, settings), settings.unit)
+    return devices_at({address: (address, definition, settings)})[address]
+
+
+def _bus_settings(address: str, entries: Entries) -> LinkSettings:
+    """The slowest device sets the pace."""
+    on_bus = {name: link for name, (at, model, link) in entries.items() if (at, model.protocol) == (address, "modbus")}
+    links = list(on_bus.values())
+    if is_serial(address) and len({(link.baud, link.parity) for link in links}) > 1:
+        raise InputError(f"{' and '.join(on_bus)} share {address}; give them the same baud and parity")
+    slowest = {key: max(getattr(link, key) for link in links) for key in ("timeout_s", "spacing_s")}
+    return links[0].model_copy(update=slowest)

@@ -3,10 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Generic, TypeVar
 
-from hil.drivers.definition import Definition, Ratings
-from hil.drivers.links import Link, SerialLink
+from hil.drivers.definition import Definition, Ratings, Step
+from hil.drivers.links import Link, Refused
 from hil.drivers.reading import PackState
 from hil.errors import BenchError
 
@@ -21,12 +22,14 @@ class Device(ABC, Generic[AnyLink]):
     def __init__(self, definition: Definition, link: AnyLink) -> None:
         self.definition, self.link = definition, link
         self.identity = ""
+        self._opening = 0  # the opening of the link on which it last identified itself
 
     def connect(self) -> None:
         """Open the link unless it is up. A link counts as up only once the right instrument has answered."""
-        if self.link.is_open:
+        if not self.link.is_open:
+            self.link.open()
+        if self._opening == self.link.openings:
             return
-        self.link.open()
         try:
             identity = self._identify()
             if not self.definition.identity.search(identity):
@@ -36,13 +39,17 @@ class Device(ABC, Generic[AnyLink]):
         except BaseException:
             self.link.close()
             raise
-        self.identity = identity
+        self.identity, self._opening = identity, self.link.openings
+
+    def verify(self) -> None:
+        """Raise Refused unless each setting that was read back still has its last value. Nothing is written."""
+        self.connect()
 
     @abstractmethod
     def _identify(self) -> str: ...
 
 
-class PackDevice(Device[SerialLink]):
+class PackDevice(Device[Link]):
     """A BMS."""
 
     @abstractmethod
@@ -55,11 +62,24 @@ class PointDevice(Device[AnyLink]):
     def read(self, *names: str) -> dict[str, float]:
         """The values of points. NaN is a missing value."""
         self.connect()
-        return self._read(names)
+        points = self.definition.points
+        less = {name: other for name in names if (other := points[name].minus)}
+        values = self._read((*names, *less.values()))
+        return {name: values[name] - values[less[name]] if name in less else values[name] for name in names}
 
     def do(self, action: str, **values: float) -> None:
         self.connect()
-        self._do(action, values)
+        self._do(self._steps(action, values), values)
+
+    def force(self, action: str) -> None:
+        """Do an action whose result the caller reads back, so that no refusal or old error can hold it up."""
+        self.connect()
+        for step in self._steps(action, {}):
+            with suppress(Refused):
+                self._step(step, {})
+
+    def _steps(self, action: str, values: Mapping[str, float]) -> list[Step]:
+        return [step for step in self.definition.actions.get(action, ()) if step.phases in (None, values.get("phases"))]
 
     def ratings(self) -> Ratings:
         """What the instrument says of itself, or else what the definition lists for its identity."""
@@ -76,4 +96,7 @@ class PointDevice(Device[AnyLink]):
     def _read(self, names: tuple[str, ...]) -> dict[str, float]: ...
 
     @abstractmethod
-    def _do(self, action: str, values: Mapping[str, float]) -> None: ...
+    def _do(self, steps: list[Step], values: Mapping[str, float]) -> None: ...
+
+    @abstractmethod
+    def _step(self, step: Step, values: Mapping[str, float]) -> None: ...

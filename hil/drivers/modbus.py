@@ -1,14 +1,16 @@
-"""Modbus devices, with SunSpec discovery and scale factors."""
+"""Modbus devices: points in registers, with scale factors."""
 
 import math
 import struct
 import time
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from hil.drivers.definition import Definition, Point, RegisterType, Step
 from hil.drivers.device import PointDevice, WrongIdentity
-from hil.drivers.links import ModbusLink, Refused
+from hil.drivers.links import Refused
+from hil.drivers.modbus_link import ModbusLink
+from hil.drivers.sunspec import SunSpecMap
 
 _FORMATS: dict[RegisterType, str] = {
     "int16": ">h",
@@ -18,31 +20,31 @@ _FORMATS: dict[RegisterType, str] = {
     "float32": ">f",
 }
 _MISSING = {"int16": -0x8000, "uint16": 0xFFFF, "int32": -0x8000_0000, "uint32": 0xFFFF_FFFF}
-_SUNSPEC_MARKER, _SUNSPEC_END = [0x5375, 0x6E53], 0xFFFF
 _READ_BACK_S = 1.0  # SunSpec allows a written value this long to show
 
-Registers = dict[tuple[str, int], int]
+Registers = dict[tuple[int, str, int], int]  # by unit, table and address
 
 
-@cache
-def _size(kind: RegisterType) -> int:
-    return struct.calcsize(_FORMATS[kind]) // 2
+class _Place(NamedTuple):
+    """Where a point is on one device. `word_step` is -1 where the low word comes first."""
 
-
-def _bytes(words: Sequence[int]) -> bytes:
-    return struct.pack(f">{len(words)}H", *words)
+    point: Point
+    unit: int
+    address: int
+    scale_address: int | None
+    word_step: int
 
 
 def decode(words: Sequence[int], kind: RegisterType) -> float:
     """The raw value, or NaN for the type's marker of a missing one."""
-    (value,) = struct.unpack(_FORMATS[kind], _bytes(words))
+    (value,) = struct.unpack(_FORMATS[kind], struct.pack(f">{len(words)}H", *words))
     return float(value) if value != _MISSING.get(kind) and abs(value) < 3e38 else math.nan
 
 
 def encode(value: float, kind: RegisterType) -> list[int]:
     try:
         raw = struct.pack(_FORMATS[kind], value if kind == "float32" else round(value))
-    except (struct.error, ValueError):
+    except (struct.error, ValueError, OverflowError):
         raise Refused(f"{value:g} does not fit a register of type {kind}") from None
     return list(struct.unpack(f">{len(raw) // 2}H", raw))
 
@@ -51,108 +53,135 @@ class ModbusDevice(PointDevice[ModbusLink]):
     def __init__(self, definition: Definition, link: ModbusLink, unit: int) -> None:
         super().__init__(definition, link)
         self._unit = unit
-        self._models: dict[int, int] = {}
-        self._written: dict[int, list[int]] = {}
+        self._places: dict[str, _Place] = {}  # without the points whose SunSpec model the device lacks
         self._write_scales: dict[str, float] = {}
+        self._written: dict[str, list[int]] = {}
+        self._settings: dict[str, list[int]] = {}  # those that were read back
+
+    def verify(self) -> None:
+        self.connect()
+        if difference := self._difference(self._settings):
+            raise Refused(difference)
 
     def _identify(self) -> str:
         self._written.clear()
         self._write_scales.clear()
-        identity = self._discover() if self.definition.link.sunspec else self.definition.title
-        for name, (low, high) in self.definition.plausible.items():
-            if not low <= (value := self._read((name,))[name]) <= high:
-                raise WrongIdentity(f"{name} reads {value:g}, not {low:g} to {high:g} as on {self.definition.title}")
-        return identity
-
-    def _discover(self) -> str:
-        """Walk the SunSpec model chain, and return the identity from the common model."""
-        base = next((base for base in (40000, 0, 50000) if self._header(base) == _SUNSPEC_MARKER), None)
-        if base is None:
-            raise WrongIdentity(f"{self.link.address}, unit {self._unit}, has no SunSpec map")
-        self._models, address = {}, base + 2
-        while address < 0xFFFE and (header := self._header(address)) and header[0] not in (0, _SUNSPEC_END):
-            self._models.setdefault(header[0], address)
-            address += 2 + header[1]
-        common = _bytes(self.link.read(self._unit, "holding", base + 4, 64))
-        fields = (common[:32], common[32:64], common[96:128], common[80:96])  # maker, model, serial, version
-        return ",".join(field.split(b"\0")[0].decode("latin-1").strip() for field in fields)
-
-    def _header(self, address: int) -> list[int] | None:
+        definition = self.definition
         try:
-            return self.link.read(self._unit, "holding", address, 2)
-        except Refused:
-            return None
+            sunspec = SunSpecMap(self.link, self._unit) if definition.link.sunspec else None
+            places = {name: self._place(point, sunspec) for name, point in definition.points.items()}
+            self._places = {name: place for name, place in places.items() if place}
+            values = self._read(tuple(definition.plausible))
+        except Refused as error:
+            raise WrongIdentity(f"{self.link.address}, unit {self._unit}, is no {definition.title}: {error}") from None
+        for name, (low, high) in definition.plausible.items():
+            vanished = math.isnan(values[name]) and definition.points[name].may_vanish and name in self._places
+            if not (low <= values[name] <= high or vanished):
+                raise WrongIdentity(f"{name} reads {values[name]:g}, not {low:g} to {high:g} as on {definition.title}")
+        return sunspec.identity if sunspec else definition.title
 
-    def _base(self, point: Point) -> int | None:
-        """Where the point's addresses count from; None if the device lacks its SunSpec model."""
-        if not point.models:
-            return 0
-        return next((self._models[model] for model in point.models if model in self._models), None)
+    def _place(self, point: Point, sunspec: SunSpecMap | None) -> _Place | None:
+        model = start = 0
+        if sunspec and point.models:
+            if not (found := sunspec.find(point.models, point.module)):
+                return point.otherwise and self._place(point.otherwise, sunspec)
+            model, start = found
+        return _Place(
+            point,
+            unit=self._unit if point.unit is None else point.unit,
+            address=start + (point.address or 0),
+            scale_address=None if point.scale_factor is None else model + point.scale_factor,
+            word_step=-1 if self.definition.link.word_order == "low_first" and not point.models else 1,
+        )
 
-    def _fetch(self, points: Sequence[Point]) -> Registers:
+    def _fetch(self, places: Iterable[_Place]) -> Registers:
         """Read in few requests, each value together with its scale factor, which some devices move."""
-        spans = []
-        for point in points:
-            if (base := self._base(point)) is not None:
-                first = point.address or 0
-                offsets = [first, first + _size(point.type) - 1, point.scale_factor or first]
-                spans.append((point.table, base + min(offsets), base + max(offsets) + 1))
-        settings, requests = self.definition.link, list[tuple[str, int, int]]()
-        for table, start, end in sorted(spans):
-            if requests:
-                last_table, last_start, last_end = requests[-1]
-                joins = settings.read_across_gaps or start <= last_end
-                if table == last_table and joins and end - last_start <= settings.most_registers:
-                    start, end = last_start, max(end, requests.pop()[2])
-            requests.append((table, start, end))
+        settings, spans = self.definition.link, []
+        for point, unit, address, scale_address, _ in places:
+            ends = [address, address + point.size - 1, address if scale_address is None else scale_address]
+            if max(ends) - min(ends) < settings.most_registers:
+                spans.append((unit, point.table, min(ends), max(ends) + 1))
+            else:
+                spans += [(unit, point.table, address, ends[1] + 1), (unit, point.table, ends[2], ends[2] + 1)]
+        requests: list[tuple[int, str, int, int]] = []
+        for unit, table, start, end in sorted(spans):
+            if requests and requests[-1][:2] == (unit, table):
+                last_start, last_end = requests[-1][2:]
+                if (settings.read_across_gaps or start <= last_end) and end - last_start <= settings.most_registers:
+                    start, end = last_start, max(end, requests.pop()[3])
+            requests.append((unit, table, start, end))
         return {
-            (table, address): word
-            for table, start, end in requests
-            for address, word in enumerate(self.link.read(self._unit, table, start, end - start), start)
+            (unit, table, address): word
+            for unit, table, start, end in requests
+            for address, word in enumerate(self.link.read(unit, table, start, end - start), start)
         }
 
-    def _scale(self, point: Point, registers: Registers) -> float:
-        if (base := self._base(point)) is None:
-            return math.nan
-        if point.scale_factor is None:
-            return point.scale
-        exponent = decode([registers[point.table, base + point.scale_factor]], "int16")
-        return point.scale * math.pow(10, exponent) if abs(exponent) <= 10 else math.nan
-
     def _read(self, names: tuple[str, ...]) -> dict[str, float]:
-        points = [self.definition.points[name] for name in names]
-        registers, values = self._fetch(points), dict.fromkeys(names, math.nan)
-        for name, point in zip(names, points, strict=True):
-            if (base := self._base(point)) is not None:
-                first = base + (point.address or 0)
-                words = [registers[point.table, first + offset] for offset in range(_size(point.type))]
-                values[name] = decode(words, point.type) * self._scale(point, registers)
+        places = {name: self._places[name] for name in names if name in self._places}
+        registers, values = self._fetch(places.values()), dict.fromkeys(names, math.nan)
+        for name, place in places.items():
+            raw = decode(_words(place, registers)[:: place.word_step], place.point.type)
+            if raw not in place.point.missing:
+                values[name] = raw * _scale(place, registers)
         return values
 
-    def _do(self, action: str, values: Mapping[str, float]) -> None:
-        for step in self.definition.actions.get(action, ()):
-            self._write(step, values)
+    def _do(self, steps: list[Step], values: Mapping[str, float]) -> None:
+        for step in steps:
+            try:
+                self._step(step, values)
+            except Refused:
+                if not step.optional:
+                    raise
 
-    def _write(self, step: Step, values: Mapping[str, float]) -> None:
+    def _step(self, step: Step, values: Mapping[str, float]) -> None:
         """Write neighbouring points in one request, so that the device never sees half of them."""
-        points = [self.definition.points[name] for name in step.write]
-        words = []
-        for point, (name, value) in zip(points, step.write.items(), strict=True):
-            if isinstance(value, str):
-                value = -values[value[1:]] if value.startswith("-") else values[value]
-            if name not in self._write_scales:  # only measurements have been seen to move theirs
-                registers = {} if point.scale_factor is None else self._fetch([point])
-                self._write_scales[name] = self._scale(point, registers)
-            if math.isnan(scale := self._write_scales[name]):
-                raise Refused(f"the device does not implement {name}")
-            words += encode(value / scale, point.type)
-        address = (self._base(points[0]) or 0) + (points[0].address or 0)
-        if step.on_change and self._written.get(address) == words:
-            return
-        self.link.write(self._unit, address, words)
-        self._written[address] = words
-        give_up_s = time.monotonic() + _READ_BACK_S
-        while step.read_back and (found := self.link.read(self._unit, "holding", address, len(words))) != words:
-            if time.monotonic() > give_up_s:
-                raise Refused(f"{', '.join(step.write)} reads back as {found}, not {words}")
-            time.sleep(0.1)
+        wanted = {name: self._encode(name, value, values) for name, value in step.write.items()}
+        if not (step.on_change and self._has(wanted, ask=step.read_back)):
+            for name, words in wanted.items():  # unknown until the write has gone through
+                self._written.pop(name, None)
+                if self._settings.get(name) != words:
+                    self._settings.pop(name, None)
+            first, all_words = self._places[next(iter(wanted))], [word for words in wanted.values() for word in words]
+            self.link.write(first.unit, first.address, all_words, self.definition.link.write_function)
+            give_up_s = time.monotonic() + _READ_BACK_S
+            while step.read_back and (difference := self._difference(wanted)):
+                if time.monotonic() > give_up_s:
+                    raise Refused(difference)
+                time.sleep(0.1)
+        self._written |= wanted
+        if step.read_back:
+            self._settings |= wanted
+
+    def _encode(self, name: str, value: float | str, values: Mapping[str, float]) -> list[int]:
+        if isinstance(value, str):
+            value = -values[value[1:]] if value.startswith("-") else values[value]
+        place = self._places.get(name)
+        if place and name not in self._write_scales:  # only measurements have been seen to move theirs
+            self._write_scales[name] = _scale(place, {} if place.scale_address is None else self._fetch([place]))
+        if not place or math.isnan(self._write_scales[name]):
+            raise Refused(f"the device does not implement {name}")
+        return encode(value / self._write_scales[name], place.point.type)[:: place.word_step]
+
+    def _has(self, wanted: Mapping[str, list[int]], ask: bool) -> bool:
+        return not self._difference(wanted) if ask else all(self._written.get(name) == wanted[name] for name in wanted)
+
+    def _difference(self, wanted: Mapping[str, list[int]]) -> str | None:
+        """Names the first point that the device does not hold as wanted."""
+        registers = self._fetch(
+            self._places[name]._replace(scale_address=None) for name in wanted if name in self._places
+        )
+        for name, words in wanted.items():
+            if (found := name in self._places and _words(self._places[name], registers)) != words:
+                return f"{name} reads back as {found or 'absent'}, not {words}"
+        return None
+
+
+def _words(place: _Place, registers: Registers) -> list[int]:
+    return [registers[place.unit, place.point.table, place.address + offset] for offset in range(place.point.size)]
+
+
+def _scale(place: _Place, registers: Registers) -> float:
+    if place.scale_address is None:
+        return place.point.scale
+    exponent = decode([registers[place.unit, place.point.table, place.scale_address]], "int16")
+    return place.point.scale * math.pow(10, exponent) if abs(exponent) <= 10 else math.nan

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from hil.drivers.definition import Definition
 from hil.drivers.device import PackDevice
-from hil.drivers.links import LinkError, SerialLink
+from hil.drivers.links import Link
 from hil.drivers.reading import PackState
 
 Parsed = TypeVar("Parsed")
@@ -106,7 +106,7 @@ def _parse_maker(info: bytes) -> str:
 
 
 class PylontechDevice(PackDevice):
-    def __init__(self, definition: Definition, link: SerialLink, address: int) -> None:
+    def __init__(self, definition: Definition, link: Link, address: int) -> None:
         super().__init__(definition, link)
         self._address = address
         self._limits_a: dict[int, tuple[float, float]] = {}
@@ -136,14 +136,14 @@ class PylontechDevice(PackDevice):
 
     def _ask(self, point: str, info: bytes, parse: Callable[[bytes], Parsed], address: int = 0) -> Parsed:
         address = address or self._address
-        reply = self.link.ask(
-            frame(address, self.definition.points[point].command or 0, info), lambda got: got.endswith(b"\r")
-        )
-        try:
-            return parse(unframe(reply, address))
-        except ValueError as error:
-            self.link.close()
-            raise LinkError(f"bad reply to the {point} request: {error}") from None
+
+        def whole(got: bytes) -> Parsed | None:
+            reply, end, _ = got.rpartition(b"\r")
+            return parse(unframe(reply + end, address)) if end else None
+
+        request = frame(address, self.definition.points[point].command or 0, info)
+        return self.link.ask(f"the {point} request", request, whole)
 
     def _identify(self) -> str:
+        self._limits_a.clear()
         return self._ask("maker", b"", _parse_maker)

@@ -37,37 +37,55 @@ class Bms:
 class Output(Monitored):
     """A source or load that can be switched. Switching is always read back."""
 
-    is_on = False
+    is_on: bool | None = False  # None from a switching command until it is read back
+    _configured: Mapping[str, float] = {}
 
     def switch(self, on: bool) -> None:
-        try:
-            self.device.do("on" if on else "off")
-        except Refused:
-            if on:  # an error left over from a trip must not hide that the output is off
-                raise
+        self.is_on = None
+        if on:
+            self.device.do("on")
+        else:
+            self.device.force("off")
         if self.device.read("on")["on"] != on:
             raise Refused(f"the output does not read back as {'on' if on else 'off'}")
         self.is_on = on
 
+    def arm(self, watchdog_s: float) -> None:
+        """Arm the instrument's watchdog, if it has one. Each `poll` feeds it."""
+        self.device.do("arm", watchdog_s=math.ceil(watchdog_s))
+
     def make_safe(self) -> None:
-        try:
-            self.device.do("take_control")
-        finally:
-            self.switch(False)
+        self._take_off()
+        self.device.force("disarm")  # a refusal leaves an armed watchdog on a dead output, which does no harm
+
+    def _take_off(self) -> None:
+        self.device.force("take_control")
+        self.switch(False)
 
     def poll(self) -> Reading:
         state = self.device.read("on", *self.device.definition.fault_points)
-        surprise = [] if state["on"] == self.is_on else [f"the output went {'off' if self.is_on else 'on'}"]
+        surprise = [] if self.is_on in (None, state["on"]) else [f"the output went {'off' if self.is_on else 'on'}"]
         return Reading(faults=self.device.faults_in(state) + surprise)
 
     def configure(self, voltage_v: float, current_a: float, power_w: float, **settings: float) -> None:
-        """Write the limits, the trips above them, and the role's own settings."""
+        """Switch off; then write the limits, the trips above them, and the role's own settings."""
+        self._take_off()
         limits = {"voltage_v": voltage_v, "current_a": current_a, "power_w": power_w}
         rated = self.device.ratings()
         trips = {
             f"trip_{key}": min(value * _TRIP_MARGIN, getattr(rated, key) or math.inf) for key, value in limits.items()
         }
-        self.device.do("configure", **limits, **trips, peak_a=2 * current_a, **settings)
+        values = limits | trips | {"peak_a": 2 * current_a} | settings
+        self.device.do("configure", **values)
+        self._configured = values
+
+    def _check_voltage(self, voltage_v: float, highest: str) -> None:
+        """Not every instrument can be given a limit for its own setpoint."""
+        if not self._configured:
+            raise Refused("the output has no limits yet")
+        low_v, high_v = self._configured.get("floor_v", 0), self._configured[highest]
+        if not low_v <= voltage_v <= high_v:
+            raise Refused(f"{voltage_v:g} V is outside the limits of {low_v:g} to {high_v:g} V")
 
 
 class PvSource(Output):
@@ -82,15 +100,27 @@ class PvSource(Output):
 class DcSupply(Output):
     """Stands in for a pack: holds `hold_v`, sourcing or sinking, and is never set below `floor_v`."""
 
+    def hold(self, voltage_v: float) -> None:
+        self._check_voltage(voltage_v, "voltage_v")
+        self.device.do("hold", hold_v=voltage_v)
+
 
 class Grid(Output):
-    """Holds its voltage and `frequency_hz`."""
+    """Holds its voltage and `frequency_hz` on 1 or 3 `phases`. Voltage and current are per phase."""
+
+    def configure(self, voltage_v: float, current_a: float, power_w: float, **settings: float) -> None:
+        super().configure(voltage_v, current_a, power_w, **{"phases": 1, **settings})
+
+    def set(self, voltage_v: float, frequency_hz: float) -> None:
+        """Change a running output, up to the trip just above the configured voltage."""
+        self._check_voltage(voltage_v, "trip_voltage_v")
+        self.device.do("set", voltage_v=voltage_v, frequency_hz=frequency_hz, phases=self._configured["phases"])
 
 
 class Load(Output):
     def poll(self) -> Reading:
         # One that goes off without a fault shows in the measured load, which saves a query on a slow link.
-        return Monitored.poll(self)
+        return Monitored.poll(self) if self.device.definition.fault_points else super().poll()
 
     def draw(self, power_w: float) -> None:
         self.device.do("draw", power_w=power_w)
@@ -116,17 +146,25 @@ class BatteryInverter(Monitored):
     """Power is positive when charging."""
 
     gives_soc = False
-    _rated_w = math.nan
-    _watchdog_s = 0.0
+    _most_w = 0.0
+    _configured: Mapping[str, float] = {}
 
-    def configure(self, watchdog_s: float) -> None:
-        self._rated_w, self._watchdog_s = self.device.ratings().power_w or math.nan, watchdog_s
-        self.device.do("configure", watchdog_s=watchdog_s)
+    def configure(self, watchdog_s: float, rated_w: float = math.inf, phases: int = 1) -> None:
+        """Hold 0 W and arm the revert timer. `rated_w` is the bench's limit; it stands in for a missing rating."""
+        own_w = self.device.ratings().power_w or rated_w
+        values = {"watchdog_s": math.ceil(watchdog_s), "rated_w": own_w, "phases": phases}
+        self.device.do("configure", **values)
+        self._configured, self._most_w = values, min(own_w, rated_w)
 
     def set_power(self, power_w: float) -> None:
+        """Each call feeds the revert timer."""
+        if not self._configured:
+            raise Refused("the inverter has no limits yet")
         action = "charge" if power_w > 0 else "discharge" if power_w < 0 else "hold"
-        percent = 100 * abs(power_w) / self._rated_w
-        self.device.do(action, power_w=abs(power_w), percent=percent, watchdog_s=self._watchdog_s)
+        # Some inverters take a setpoint beyond their rating without a word.
+        size_w, values = 0 if action == "hold" else min(abs(power_w), self._most_w), self._configured
+        percent = size_w and 100 * size_w / values["rated_w"]
+        self.device.do(action, power_w=size_w, phase_w=size_w / values["phases"], percent=percent, **values)
 
     def make_safe(self) -> None:
         self.device.do("off")

@@ -4,12 +4,14 @@ import math
 import re
 from collections.abc import Mapping
 
+from hil.drivers.definition import Definition, Step
 from hil.drivers.device import PointDevice
-from hil.drivers.links import LinkError, Refused, VisaLink
+from hil.drivers.links import Link, LinkError, Refused
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) ?(k?)(?:V|A|W|Hz)?")
 _WORDS = {"ON": 1.0, "OFF": 0.0, "NAN": math.nan, "INF": math.nan, "-INF": math.nan}
 _SENTINEL = 9.8e37  # 9.9E37 is over-range and 9.91E37 is no data; single precision rounds both
+_MOST_ERRORS = 32
 
 
 def number(text: str) -> float | None:
@@ -25,42 +27,110 @@ def agrees(reply: str, wanted: str) -> bool:
     """Whether a setting reads back as it was sent, allowing for the instrument's resolution and spelling."""
     got, sent = number(reply), number(wanted)
     if got is None or sent is None:
-        return reply.upper().startswith(wanted.upper())
+        short, long = sorted((reply.upper(), wanted.upper()), key=len)
+        return long.startswith(short) and len(short) >= min(3, len(wanted))
     return math.isclose(got, sent, rel_tol=2e-3, abs_tol=0.051)
 
 
-class ScpiDevice(PointDevice[VisaLink]):
+def line(got: bytes, terminator: str) -> str | None:
+    """The text of a whole reply, or None for a part of one. Anything else raises ValueError."""
+    # A line feed may trail the carriage return that ended the reply before.
+    text, end, rest = got.decode("latin-1").lstrip().partition(terminator[-1])
+    if not end:
+        return None
+    if rest.strip() or not text.strip().isprintable():
+        raise ValueError(f"the reply is garbled: {got!r}")
+    return text.strip()
+
+
+class ScpiDevice(PointDevice[Link]):
+    def __init__(self, definition: Definition, link: Link) -> None:
+        super().__init__(definition, link)
+        self._settings: dict[str, str] = {}  # by the query that reads each back
+        self._old_errors = True
+
+    def verify(self) -> None:
+        self.connect()
+        for query, wanted in self._settings.items():
+            self._expect(query, wanted)
+
     def _identify(self) -> str:
-        return self.link.ask("*IDN?")
+        self._old_errors = True
+        return self._ask("*IDN?")
+
+    def _ask(self, query: str) -> str:
+        end = self.link.settings.terminator
+        return self.link.ask(query, (query + end).encode(), lambda got: line(got, end))
+
+    def _garbled(self, query: str, reply: str) -> LinkError:
+        self.link.close()
+        return LinkError(f"{query} was answered with {reply!r} at {self.link.address}")
 
     def _read(self, names: tuple[str, ...]) -> dict[str, float]:
         points = [self.definition.points[name] for name in names]
-        replies = {ask: self.link.ask(ask) for ask in dict.fromkeys(str(point.ask) for point in points)}
+        replies = {ask: self._ask(ask) for ask in dict.fromkeys(str(point.ask) for point in points)}
         values = {}
         for name, point in zip(names, points, strict=True):
             fields = replies[str(point.ask)].split(",")
             value = number(fields[point.field]) if point.field < len(fields) else None
             if value is None:
-                self.link.close()
-                raise LinkError(f"{point.ask} was answered with {','.join(fields)!r}")
-            values[name] = value * point.scale
+                raise self._garbled(str(point.ask), ",".join(fields))
+            values[name] = math.nan if value in point.missing else value * point.scale
         return values
 
-    def _do(self, action: str, values: Mapping[str, float]) -> None:
-        sent = []
-        for step in self.definition.actions.get(action, ()):
-            header, wanted = (step.send or step.set or "").format_map(values), step.to.format_map(values)
-            sent.append(f"{header} {wanted}".strip())
-            self.link.send(sent[-1])
-            if step.set and not agrees(reply := self.link.ask(f"{header}?"), wanted):
-                raise Refused(f"{sent[-1]} reads back as {reply!r} ({self._error() or 'no error reported'})")
-        # A refused command is silent: only the error query tells.
-        if sent and (error := self._error()):
-            raise Refused(f"error {error!r} after {'; '.join(sent)}")
+    def force(self, action: str) -> None:
+        self._old_errors = True
+        super().force(action)
 
-    def _error(self) -> str | None:
-        query = self.definition.errors
-        if query is None:
-            return None
-        reply = self.link.ask(query.ask)
-        return None if re.match(query.ok, reply) else reply
+    def _do(self, steps: list[Step], values: Mapping[str, float]) -> None:
+        if steps and self._old_errors:
+            self._errors()
+        unchecked = []
+        for step in steps:
+            if step.optional:
+                self._check(unchecked)
+            try:
+                self._step(step, values)
+            except Refused as refusal:
+                if not step.optional:
+                    raise Refused(f"{refusal} ({self._errors() or 'no error reported'})") from None
+            if step.optional:
+                self._errors()
+            else:
+                unchecked.append(_command(step, values))
+        self._check(unchecked)
+
+    def _step(self, step: Step, values: Mapping[str, float]) -> None:
+        command = _command(step, values)
+        query = step.ask.format_map(values) if step.ask else f"{command.partition(' ')[0]}?"
+        self._settings.pop(query, None)  # unknown from here on, unless it is read back
+        self.link.send(command, (command + self.link.settings.terminator).encode())
+        if wanted := step.to.format_map(values):
+            self._expect(query, wanted)
+            self._settings[query] = wanted
+
+    def _expect(self, query: str, wanted: str) -> None:
+        if agrees(reply := self._ask(query), wanted):
+            return
+        # An instrument that has restarted may put its header before the value again.
+        if number(reply.rpartition(" ")[2]) is None and number(reply) is None and not reply.isalnum():
+            raise self._garbled(query, reply)
+        raise Refused(f"{query} reads back as {reply!r}, not {wanted}")
+
+    def _check(self, commands: list[str]) -> None:
+        """A refused command is silent: only the error query tells."""
+        if commands and (errors := self._errors()):
+            raise Refused(f"error {errors} after {'; '.join(commands)}")
+        commands.clear()
+
+    def _errors(self) -> str:
+        """Empty the error queue, so that no later command takes the blame."""
+        query, errors = self.definition.errors, list[str]()
+        while query and len(errors) < _MOST_ERRORS and not query.ok.match(reply := self._ask(query.ask)):
+            errors.append(reply)
+        self._old_errors = False
+        return "; ".join(dict.fromkeys(errors))
+
+
+def _command(step: Step, values: Mapping[str, float]) -> str:
+    return (step.send or f"{step.set} {step.to}").format_map(values)

@@ -1,0 +1,159 @@
+"""What each role and protocol needs of a definition, so that a mistake shows before anything is energised."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from hil.schema import Table, suggest
+
+if TYPE_CHECKING:
+    from hil.drivers.definition import Definition, Point, Step
+
+_LIMITS = "voltage_v current_a power_w trip_voltage_v trip_current_a trip_power_w peak_a"
+_OUTPUT = {"take_control?": "", "configure": _LIMITS, "on": "", "off": "", "arm?": "watchdog_s", "disarm?": ""}
+_POWER = "power_w phase_w percent watchdog_s rated_w phases"
+# The actions of each role, with the values that they are given. A question mark makes one optional.
+_ACTIONS = {
+    "pv_source": _OUTPUT | {"curve": "voc_v isc_a vmp_v imp_a"},
+    "dc_supply": _OUTPUT | {"configure": f"{_LIMITS} hold_v floor_v", "hold": "hold_v"},
+    "grid": _OUTPUT | {"configure": f"{_LIMITS} frequency_hz phases", "set": "voltage_v frequency_hz phases"},
+    "load": _OUTPUT | {"draw": "power_w"},
+    "meter": {"configure?": "", "range?": "input voltage_v current_a"},
+    "pv_inverter": {"limit?": "power_w percent", "unlimit?": ""},
+    "battery_inverter": {"configure?": "watchdog_s rated_w phases", "off": ""}
+    | dict.fromkeys(("charge", "discharge", "hold"), _POWER),
+    "bms": {},
+}
+_UNDONE_BY = {"arm": "disarm", "limit": "unlimit"}
+_ROLE_POINTS = dict.fromkeys(("pv_source", "dc_supply", "grid", "load"), "on") | {"battery_inverter": "soc"}
+_BMS_POINTS = {"pylontech": "maker analog alarms limits", "jbd": "name status cells"}
+
+_ANY_LINK, _ANY_POINT = "timeout_s spacing_s baud parity", "scale missing minus fault_bits fault_codes"
+_BMS_KEYS = {"top": "identity", "link": _ANY_LINK, "point": "command fault_bits", "step": ""}
+# The keys that each protocol heeds. The first of a point's is required.
+_KEYS = {
+    "scpi": {
+        "top": "identity errors ratings actions",
+        "link": f"{_ANY_LINK} terminator",
+        "point": f"ask field {_ANY_POINT}",
+        "step": "send set ask to optional phases",
+    },
+    "modbus": {
+        "top": "identity plausible ratings actions",
+        "link": f"{_ANY_LINK} unit sunspec most_registers read_across_gaps word_order write_function",
+        "point": f"address table type unit models module scale_factor otherwise may_vanish {_ANY_POINT}",
+        "step": "write read_back on_change optional phases",
+    },
+    "pylontech": _BMS_KEYS | {"link": f"{_ANY_LINK} unit"},
+    "jbd": _BMS_KEYS,
+}
+_ANY_TOP = "title role protocol evidence link points watchdog soc_step accuracy"
+
+
+def problems(definition: Definition) -> Iterator[str]:
+    """Each as "key: what is wrong; the remedy". A check may rely on the ones before it having passed."""
+    if (definition.role == "bms") != (definition.protocol in _BMS_POINTS):
+        yield f"protocol: a bms speaks {' or '.join(_BMS_POINTS)}, and other roles scpi or modbus; change one of them"
+    yield from _top(definition)
+    for name, point in definition.points.items():
+        yield from _point(definition, f"points.{name}", point)
+    yield from _actions(definition)
+
+
+def _ignored(definition: Definition, place: str, table: Table, heeded: str) -> Iterator[str]:
+    for key in sorted(table.model_fields_set - set(heeded.split())):
+        yield f"{place}{key}: the {definition.protocol} protocol would ignore this key; remove it"
+
+
+def _unknown(place: str, kind: str, names: Iterable[str], known: Collection[str]) -> Iterator[str]:
+    for name in names:
+        if name not in known:
+            yield f"{place}: unknown {kind} {name!r}; {suggest(name, known) if known else 'there are none here'}"
+
+
+def _top(definition: Definition) -> Iterator[str]:
+    role, protocol, given = definition.role, definition.protocol, definition.model_fields_set
+    yield from _ignored(definition, "", definition, f"{_ANY_TOP} {_KEYS[protocol]['top']}")
+    yield from _ignored(definition, "link.", definition.link, _KEYS[protocol]["link"])
+    if protocol == "scpi" and "identity" not in given:
+        yield "identity: this key is required; add a pattern that the reply to *IDN? holds"
+    if protocol == "modbus" and not definition.link.sunspec:
+        if "identity" in given:
+            yield "identity: only SunSpec devices name themselves over Modbus; remove it"
+        if not definition.plausible:
+            yield "plausible: nothing tells this device from another; add the range that one of its points is in"
+    for key, roles in (("accuracy", ["meter"]), ("soc_step", ["bms", "battery_inverter"])):
+        if (key in given) != (role in roles):
+            yield f"{key}: a {role} " + ("does not use this key; remove it" if key in given else "needs it; add it")
+    for name in (_BMS_POINTS.get(protocol) or _ROLE_POINTS.get(role, "")).split():
+        if name not in definition.points:
+            yield f"points.{name}: a {role} needs this point; add it"
+    inputs = [name.removeprefix("power_") for name in definition.points if name.startswith("power_")]
+    if role == "meter" and not inputs:
+        yield "points: a meter needs a point for each input; add power_1"
+    if "range" in definition.actions and not all(map(str.isdecimal, inputs)):
+        yield "points: the range action needs numbered inputs; name them power_1, power_2 and so on"
+    yield from _unknown("plausible", "point", definition.plausible, definition.points)
+
+
+def _point(definition: Definition, place: str, point: Point) -> Iterator[str]:
+    heeded = _KEYS[definition.protocol]["point"]
+    yield from _ignored(definition, f"{place}.", point, heeded)
+    if (source := heeded.split()[0]) not in point.model_fields_set:
+        yield f"{place}.{source}: this key is required; add it"
+    if point.models and not definition.link.sunspec:
+        yield f"{place}.models: only SunSpec devices have models; add sunspec = true to link"
+    if (point.module or point.otherwise) and not point.models:
+        yield f"{place}.models: module and otherwise need this key; add it"
+    if point.minus:
+        plain = [name for name, other in definition.points.items() if not other.minus]
+        yield from _unknown(f"{place}.minus", "point", [point.minus], plain)
+    if point.otherwise:
+        yield from _point(definition, f"{place}.otherwise", point.otherwise)
+
+
+def _actions(definition: Definition) -> Iterator[str]:
+    role, actions = definition.role, definition.actions
+    values = {name.rstrip("?"): given.split() for name, given in _ACTIONS[role].items()}
+    yield from _unknown("actions", f"{role} action", actions, values)
+    needed = [name for name in _ACTIONS[role] if not name.endswith("?")]
+    for name in needed + [undo for do, undo in _UNDONE_BY.items() if do in actions]:
+        if not actions.get(name):
+            yield f"actions.{name}: this {role} needs this action; add it"
+    for name, steps in actions.items():
+        for number, step in enumerate(steps, 1):
+            place = f"actions.{name}.{number}"
+            yield from _ignored(definition, f"{place}.", step, _KEYS[definition.protocol]["step"])
+            if step.phases and "phases" not in values[name]:
+                yield f"{place}.phases: this action is the same for any number of phases; remove the key"
+            yield from _templates(place, step, values[name])
+            yield from _write(definition, f"{place}.write", step, values[name])
+
+
+def _templates(place: str, step: Step, values: list[str]) -> Iterator[str]:
+    for key in ("send", "set", "ask", "to"):
+        text = getattr(step, key) or ""
+        yield from _unknown(f"{place}.{key}", "value", re.findall(r"{([^{}:]*)", text), values)
+        try:
+            text.format_map(dict.fromkeys(values, 1.0))
+        except (ValueError, LookupError) as error:
+            yield f"{place}.{key}: {error}; write a value as {{name:.1f}}"
+
+
+def _write(definition: Definition, place: str, step: Step, values: list[str]) -> Iterator[str]:
+    names = [value.removeprefix("-") for value in step.write.values() if isinstance(value, str)]
+    yield from _unknown(place, "value", names, values)
+    yield from _unknown(place, "point", step.write, definition.points)
+    points = {name: definition.points[name] for name in step.write}
+    if "percent" in names and definition.role == "pv_inverter" and "rated_power_w" not in definition.points:
+        yield f"{place}: percent needs the rating; add the point rated_power_w"
+    for name, point in points.items():
+        if point.table == "input":
+            yield f"{place}: {name} is an input register, which cannot be written; name a holding register"
+    for (name, point), (next_name, following) in pairwise(points.items()):
+        end = (point.unit, point.models, point.module, (point.address or 0) + point.size)
+        if end != (following.unit, following.models, following.module, following.address):
+            yield f"{place}: {next_name} does not follow {name} in the registers; give each a step of its own"
