@@ -1,6 +1,7 @@
 """Reading users' text files, and finding the ones that ship with the package."""
 
 import codecs
+import hashlib
 import tomllib
 from importlib import resources
 from pathlib import Path
@@ -14,6 +15,10 @@ def read_bytes(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+
+
+def sha256_of(path: Path) -> str:
+    return hashlib.sha256(read_bytes(path)).hexdigest()
 
 
 def decode(raw: bytes, source: object) -> str:
@@ -39,3 +44,19 @@ def read_toml(path: Path) -> dict[str, Any]:
 def packaged(package: str, folder: str = "") -> dict[str, Path]:
     """The TOML files that ship in a folder of `package`, by name."""
     return {path.stem: path for path in sorted(Path(str(resources.files(package)), folder).glob("*.toml"))}
+
+
+def copy_templates(folder: Path) -> tuple[Path, Path]:
+    """Write a bench file and a scenario to start from. Nothing is overwritten."""
+    bench, scenario = folder / "bench.toml", folder / "scenario.toml"
+    templates = {bench: packaged("hil.instruments", "benches")["lab"], scenario: packaged("hil.profiles")["template"]}
+    for path in templates:
+        if path.exists():
+            raise InputError(f"{path} exists, and is never overwritten; name another folder")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, template in templates.items():
+            path.write_bytes(template.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}; name another folder") from None
+    return bench, scenario

@@ -1,27 +1,26 @@
 """A replay from start to end: check, connect, replay, shut down, report."""
 
-import math
 import signal
-import sqlite3
-import traceback
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from hil.analysis.comparison import Comparison
-from hil.bench.demand import check_limits, demand_of
+from hil.bench.access import Access, take
+from hil.bench.demand import Demand, check_limits, compression_warnings, demand_of
+from hil.bench.live import Live
 from hil.bench.operator import Operator
-from hil.bench.replay import Replay
-from hil.bench.rig import Rig
-from hil.bench.signals import caught_signals
+from hil.bench.replay import Position, Replay
+from hil.bench.scale import Scale
 from hil.bench.site import Site, open_site
 from hil.control.choice import strategy_of
 from hil.control.deadline import Delayed, Planning
-from hil.errors import BenchError, InputError
 from hil.records.reader import Record
-from hil.records.writer import Recorder, check_unused, claim, free_folder
+from hil.records.writer import Recorder, check_unused, free_folder
 from hil.report import procedure
 from hil.report.replay import write_results
 from hil.scenario import Scenario, as_scenario
@@ -44,6 +43,7 @@ def run(
     out: str | Path | None = None,
     *,
     speed: float = 1.0,
+    power_scale: float = 1.0,
     yes: bool = False,
 ) -> Run:
     """Replay a scenario through a bench, and compare the measurements with the model.
@@ -58,15 +58,17 @@ def run(
         The run's folder; None for a new one under ``runs``.
     speed
         How many times faster than real time the profiles are played.
+    power_scale
+        The bench's powers as a multiple of the scenario's.
     yes
         Agree to energising a bench other than the built-in one.
 
     A fault gives a run whose status is "stopped". Ctrl-C and SIGTERM shut the bench down, write the
     report, and then raise KeyboardInterrupt and SystemExit.
     """
-    scenario = as_scenario(scenario)
-    with open_site(bench, scenario) as site:
-        result = replay(scenario, site, Path(out) if out else None, speed, Operator(confirm=lambda _: yes))
+    scenario, scale = as_scenario(scenario), Scale(speed, power_scale)
+    with open_site(bench, scenario, scale) as site:
+        result = replay(scenario, site, Path(out) if out else None, scale, Operator(confirm=lambda _: yes))
     if number := result.summary["signal"]:
         raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
     return result
@@ -76,80 +78,68 @@ def replay(
     scenario: Scenario,
     site: Site,
     out: Path | None = None,
-    speed: float = 1.0,
+    scale: Scale = Scale(),
     operator: Operator = Operator(),
     delay_s: float = 0.0,
 ) -> Run:
-    bench = site.bench
-    if not 1 <= speed < math.inf:
-        raise InputError(f"speed is {speed:g}; give 1 or more")
     if out:
         check_unused(out)
-    demand = demand_of(scenario, bench.pv.vmp_v)
-    check_limits(scenario, demand, bench, speed)
-    control, peaks = scenario.settings.control, demand.peaks(bench)
-    deadline_s = control.deadline_at(speed)
+    demand, control = demand_of(scenario, site.bench.pv.vmp_v, scale), scenario.settings.control
+    check_limits(scenario, demand, site.bench)
     # The model's own planner needs no deadline, unless the scenario gives one.
-    modelled = scenario.with_keys(control={"deadline_s": deadline_s}) if control.strategy == "custom" else scenario
+    timed = scenario.with_keys(control={"deadline_s": control.deadline_at(scale.speed)})
+    modelled = timed if control.strategy == "custom" else scenario
     simulation, forecasts = simulate(modelled), own_forecast(modelled)
-    with Rig(bench) as rig, strategy_of(scenario) as strategy:
+    warnings = [*simulation.summary["warnings"], *compression_warnings(scenario, site.bench, scale)]
+    for warning in warnings:
+        operator.tell(f"Warning: {warning}")
+
+    def begin(access: Access) -> Recorder:
+        notes = {"kind": "replay", "speed": scale.speed, "power_scale": scale.power, "forecasts": forecasts}
+        recorder = access.new_record(out or free_folder(scenario.settings.name), notes, scenario.inputs)
+        recorder.scenario(scenario, simulation.table)
+        for warning in warnings:
+            recorder.event("warning", warning)
+        return recorder
+
+    return drive(scenario, site, demand, Position(scenario.settings.battery.initial_kwh), begin, operator, delay_s)
+
+
+def drive(
+    scenario: Scenario,
+    site: Site,
+    demand: Demand,
+    start: Position,
+    begin: Callable[[Access], Recorder],
+    operator: Operator,
+    delay_s: float = 0.0,
+) -> Run:
+    """Replay from `start` into the record that `begin` opens."""
+    peaks, speed = demand.peaks(site.bench), demand.scale.speed
+    left_s = (scenario.duration_s - start.time_s) / speed
+    with strategy_of(scenario) as strategy, take(site, peaks, left_s, operator) as access:
+        deadline_s = scenario.settings.control.deadline_at(speed)
         planning = Planning(Delayed(strategy, delay_s) if delay_s else strategy, deadline_s)
-        rig.identify(peaks)
-        question = f"Energise {bench.name} for {scenario.duration_s / speed / 3600:.3g} h?"
-        if not (site.builtin or operator.confirm(question)):
-            raise InputError(f"{bench.name} was not energised: it needs your consent; pass --yes (yes=True)")
-        folder = claim(out or free_folder(scenario.settings.name))
-        with caught_signals() as signals, Recorder(folder, bench.points) as recorder:
-            instruments = [
-                (name, entry.model, entry.definition.role, entry.address, rig.devices[name].identity)
-                for name, entry in bench.instruments.items()
-            ]
-            notes = {"bench": bench.model_dump(mode="json"), "virtual": rig.virtual, "speed": speed}
-            recorder.create(notes | {"kind": "replay", "forecasts": forecasts}, scenario.inputs, instruments)
-            recorder.scenario(scenario, simulation.table)
-            for warning in simulation.summary["warnings"]:
-                recorder.event("warning", warning)
-            reason = None
-            try:
-                errors = rig.configure(peaks, watchdog_s=math.ceil(max(3 * bench.tick_s, 3)))
-                recorder.note("error_limits", {point: asdict(limit) for point, limit in errors.items()})
-                recorder.event("info", "limits written and read back; energising")
-                Replay(scenario, demand, rig, site.clock, planning, recorder, speed, lambda: bool(signals)).run(
-                    operator.progress
-                )
-            except (BenchError, sqlite3.Error) as error:
-                reason = str(error)
-            except Exception as error:
-                traceback.print_exc()
-                reason = f"internal error: {error!r}"
-            finally:
-                unconfirmed = rig.shut_down()
-            _record_ending(recorder, reason, signals, unconfirmed)
-    return report(folder)
+        loop, recorder = Replay(scenario, demand, planning, operator.progress), begin(access)
+        ending = access.energising(recorder).carry_out(peaks, partial(_work, loop, start))
+    return report(recorder.folder, ending)
 
 
-def _record_ending(recorder: Recorder, reason: str | None, signals: list[signal.Signals], on: dict[str, str]) -> None:
-    reason = reason or (f"received {signals[0].name}" if signals else "the shutdown failed" if on else None)
-    if reason:
-        recorder.event("error", f"stopped: {reason}")
-    for name, why in on.items():
-        recorder.event("error", f"{name} was not confirmed off: {why}")
-    if not on:
-        recorder.event("info", "every output read back as off")
-    ending = {
-        "status": "stopped" if reason else "completed",
-        "reason": reason,
-        "signal": int(signals[0]) if signals else None,
-        "not_confirmed_off": list(on),
-    }
-    recorder.note("ending", ending)
+def _work(loop: Replay, start: Position, live: Live) -> None:
+    live.recorder.note("error_limits", live.error_limits)
+    loop.run(start, live)
 
 
-def report(folder: Path) -> Run:
-    """Write the results of a stored run."""
+def report(folder: Path, ending: Mapping[str, Any] | None = None) -> Run:
+    """Write the results of a stored run. `ending` is given by a run whose disk may have had no room for it."""
     record = Record(folder)
+    if ending:
+        record.meta["ending"] = ending
     if record.meta["kind"] != "replay":
         return Run(*procedure.write_results(record), folder)
     comparison = Comparison(record)
-    write_results(comparison)
+    try:
+        write_results(comparison)
+    except OSError as error:
+        comparison.summary["warnings"].append(f"no report was written ({error}); make room, then run hil report")
     return Run(comparison.summary, comparison.hourly, folder)

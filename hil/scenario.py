@@ -1,7 +1,6 @@
 """A scenario: its file, checked, with its profiles on one grid."""
 
 import copy
-import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hil.errors import InputError
-from hil.files import packaged, read_bytes, read_toml
+from hil.files import packaged, read_toml, sha256_of
 from hil.model import pv
 from hil.model.metering import Array
 from hil.model.summary import summarise
@@ -43,6 +42,7 @@ class Input:
     source: str
     sha256: str
     synthetic: bool = False
+    path: str | None = None  # of a user's file, absolute
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,18 +129,21 @@ def load_scenario(path: str | Path | None = None, overrides: Mapping[str, object
     settings = parse(Settings, data, f"{source} with its overrides" if overrides else source)
     profiles = _read_profiles(settings, "profiles", file.parent, source)
     forecasts = _read_profiles(settings, "forecasts", file.parent, source)
-    inputs = [Input("scenario", source, _sha256(file))]
-    inputs += [Input(name, found.source, found.sha256, found.synthetic) for name, found in profiles.items()]
-    inputs += [Input(f"{name} forecast", got.source, got.sha256, got.synthetic) for name, got in forecasts.items()]
+    inputs = [Input("scenario", source, sha256_of(file), path=str(file.resolve()) if path else None)]
+    inputs += [Input(name, found.source, found.sha256, found.synthetic, found.path) for name, found in profiles.items()]
+    inputs += [
+        Input(f"{name} forecast", got.source, got.sha256, got.synthetic, got.path) for name, got in forecasts.items()
+    ]
     if controller := settings.control.controller:
         module, _, function = controller.rpartition(":")
         if module.endswith(".py"):
             script = (file.parent / module).resolve()
-            inputs.append(Input("controller", f"{script}:{function}", _sha256(script)))
+            inputs.append(Input("controller", f"{script}:{function}", sha256_of(script), path=str(script)))
     tariff = None
     if tariff_file := _tariff_file(settings, file.parent, source):
         tariff = parse(Tariff, read_toml(tariff_file), tariff_file)
-        inputs.append(Input("tariff", settings.tariff.preset or str(tariff_file), _sha256(tariff_file)))
+        own = None if settings.tariff.preset else str(tariff_file.resolve())
+        inputs.append(Input("tariff", settings.tariff.preset or str(tariff_file), sha256_of(tariff_file), path=own))
         for price in (profiles.get("price"), *([forecasts["price"]] if "price" in forecasts else [])):
             _check_prices(tariff, price, source)
     times, step_s = _grid(
@@ -155,10 +158,6 @@ def load_scenario(path: str | Path | None = None, overrides: Mapping[str, object
 
 def as_scenario(scenario: Scenario | str | Path | None) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-
-
-def _sha256(path: Path) -> str:
-    return hashlib.sha256(read_bytes(path)).hexdigest()
 
 
 def _override(data: dict[str, Any], key: str, value: object) -> None:
@@ -189,7 +188,7 @@ def _read_profiles(settings: Settings, table: str, folder: Path, source: str) ->
             found = read_profile(folder / entry.file, entry.column, entry.unit, _QUANTITIES[name], zone)
         except InputError as error:
             raise InputError(f"{source}: {table}.{name}: {error}") from None
-        profiles[name] = replace(found, synthetic=entry.synthetic)
+        profiles[name] = replace(found, synthetic=entry.synthetic, path=str((folder / entry.file).resolve()))
     return profiles
 
 

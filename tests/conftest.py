@@ -9,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 from hil.bench.operator import Operator
+from hil.bench.scale import Scale
 from hil.bench.site import open_site
 from hil.runner import replay
 
@@ -76,12 +77,12 @@ def replayed(write, tmp_path):
     """Replays on the built-in bench. `during(virtual, fraction)` runs after each tick. Gives the run and the bench."""
     numbers = count()
 
-    def run(scenario, virtual="", tick_s=300, during=None, top="", **options):
+    def run(scenario, virtual="", tick_s=300, during=None, top="", scale=Scale()):
         bench = write("bench.toml", f"tick_s = {tick_s}\n{top}\n[virtual]\n{virtual}")
-        with open_site(bench, scenario) as site:
+        with open_site(bench, scenario, scale) as site:
             progress = (lambda done: during(site.builtin, done)) if during else (lambda _: None)
             return replay(
-                scenario, site, tmp_path / f"run{next(numbers)}", operator=Operator(progress=progress), **options
+                scenario, site, tmp_path / f"run{next(numbers)}", scale, Operator(progress=progress)
             ), site.builtin
 
     return run

@@ -13,6 +13,12 @@ from hil.control.deadline import tally
 from hil.model.summary import FLOWS
 from hil.records.reader import Record
 
+_NO_ENDING: dict[str, Any] = {
+    "status": "stopped",
+    "reason": "it was killed, or is still going",
+    "signal": None,
+    "not_confirmed_off": [],
+}
 _SUMS = ["in_kwh", "out_kwh", "hours"]
 
 
@@ -44,12 +50,13 @@ class Comparison:
         if sums.empty:
             return sums.reindex(columns=[*_SUMS, "measured", "uncertainty"])
         point_in, point_out, _ = PATHS[path]
-        return sums.join(uncertainty.efficiency(limits[point_in], limits[point_out], sums))
+        limit_in, limit_out = (limits.get(point) or limits["inverter_ac"] for point in (point_in, point_out))
+        return sums.join(uncertainty.efficiency(limit_in, limit_out, sums))
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         meta, scenario = self.record.meta, self.scenario
-        ending = meta.get("ending", {"status": "stopped", "reason": "the run was killed, or is still going"})
+        ending = meta.get("ending") or _NO_ENDING
         efficiency = {}
         for path, model in self.model_efficiency.items():
             total = self.efficiency(path, self.energies.paths["path"]).reindex([path]).iloc[0]
@@ -60,6 +67,7 @@ class Comparison:
             "synthetic": scenario.synthetic,
             "folder": str(self.record.folder),
             "speed": meta["speed"],
+            "power_scale": meta["power_scale"],
             "replayed_h": len(self.measured) * scenario.step_h,
             "bridged_s": self.energies.bridged_s,
             "simulated": scenario.summarise(self.simulated),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hil.model.metering import deficit_and_surplus, import_and_export
+from hil.model.metering import deficit_and_surplus, house_powers, import_and_export
 from hil.records.reader import Record
 from hil.scenario import Scenario
 
@@ -23,7 +23,8 @@ class Energies:
     """`steps` has a row for each profile step that was replayed in full.
 
     `paths` sums in_kwh, out_kwh and hours by path, profile row and bin of AC power.
-    `bridged_s` is the time for which a missing reading was replaced by the one before it.
+    They are in the bench's own kW and the profile's hours.
+    `bridged_s` is the time for which a neighbouring reading stands in for a missing one.
     """
 
     steps: pd.DataFrame
@@ -31,23 +32,36 @@ class Energies:
     bridged_s: float
 
 
-def ac_powers_kw(samples: pd.DataFrame) -> pd.DataFrame:
-    """The four AC powers. A part that the bench lacks carries none, and an unmetered load is the balance."""
-    power_kw = pd.DataFrame({point: samples.get(f"{point}_w", 0.0) / 1000 for point in ("grid", "pv_ac", "battery_ac")})
-    balance_kw = power_kw["grid"] + power_kw["pv_ac"] - power_kw["battery_ac"]
-    return power_kw.assign(load=samples["load_w"] / 1000 if "load_w" in samples else balance_kw)
+def ac_powers_kw(samples: pd.DataFrame, power_scale: float) -> pd.DataFrame:
+    """The house's four AC powers, at the scenario's scale."""
+    house = house_powers({name.removesuffix("_w"): samples[name] for name in samples.columns if name.endswith("_w")})
+    columns = {"grid": house.grid, "pv_ac": house.generation, "battery_ac": house.battery, "load": house.load}
+    return pd.DataFrame(columns) / (1000 * power_scale)
+
+
+def _single_paths(samples: pd.DataFrame) -> pd.DataFrame:
+    """A hybrid's AC port belongs to one path only while the other is at rest."""
+    if "inverter_ac_w" not in samples:
+        return samples
+    ac_w = samples["inverter_ac_w"]
+    return samples.assign(
+        pv_ac_w=ac_w.where(samples["setpoint_w"] == 0), battery_ac_w=-ac_w.where(samples["pv_offered_w"] == 0)
+    )
 
 
 def integrate(record: Record, scenario: Scenario) -> Energies:
     steps, paths, bridged_s = [], [], 0.0
-    held = pd.DataFrame()
+    held, power_scale = pd.DataFrame(), record.meta["power_scale"]
     for samples in record.samples():
-        power_kw = ac_powers_kw(samples)
+        power_kw = ac_powers_kw(samples, power_scale)
         bridged_s += samples["duration_s"][power_kw.isna().any(axis=1)].sum()
+        bridged_s += samples["gap_s"].sum() * record.meta["speed"]
         power_kw = pd.concat([held, power_kw]).ffill().bfill().iloc[len(held) :]
         held = power_kw.tail(1)
-        steps.append(_step_sums(samples, power_kw, scenario))
-        paths += [_path_sums(samples, path, scenario) for path in PATHS]
+        steps.append(
+            _step_sums(samples, power_kw.assign(setpoint=samples["setpoint_w"] / 1000 / power_scale), scenario)
+        )
+        paths += [_path_sums(_single_paths(samples), path, scenario, power_scale) for path in PATHS]
     chunks = pd.concat(steps).groupby(level=0)
     table = chunks.sum(numeric_only=True, min_count=1).assign(**chunks[["soc_kwh", "action"]].last())
     whole = (table["hours"] > scenario.step_h * (1 - 1e-6)) & table["import_kwh"].notna()
@@ -67,27 +81,27 @@ def _step_sums(samples: pd.DataFrame, power_kw: pd.DataFrame, scenario: Scenario
         "load_kwh": load,
         "generation_kwh": pv,
         "battery_kwh": battery,
-        "setpoint_kwh": samples["setpoint_w"] / 1000,
+        "setpoint_kwh": power_kw["setpoint"],
     }
     energies = pd.DataFrame(rates).mul(samples["duration_s"] / 3600, axis=0)
     by_row = samples["profile_row"]
     return energies.groupby(by_row).sum(min_count=1).join(samples.groupby(by_row)[["soc_kwh", "action"]].last())
 
 
-def _path_sums(samples: pd.DataFrame, path: str, scenario: Scenario) -> pd.DataFrame:
+def _path_sums(samples: pd.DataFrame, path: str, scenario: Scenario, power_scale: float) -> pd.DataFrame:
     point_in, point_out, sign = PATHS[path]
     in_kw, out_kw = (sign * samples.reindex(columns=[f"{p}_w"]).iloc[:, 0] / 1000 for p in (point_in, point_out))
     ac_kw = in_kw if path == "charge" else out_kw
     # The command says when a path is in use. Near zero, the readings alone would count offsets and standby.
     if path == "pv":
-        asked, top_kw = scenario.column("pv_dc_kw")[samples["profile_row"]], scenario.settings.pv.peak_kw
+        asked, top_kw = samples["pv_offered_w"].to_numpy(), scenario.settings.pv.peak_kw
     else:
         asked, top_kw = sign * samples["setpoint_w"].to_numpy(), scenario.settings.battery.peak_kw
     hours = samples["duration_s"] / 3600
     sums = pd.DataFrame(
         {
             "row": samples["profile_row"],
-            "bin": ac_kw * _POWER_BINS // max(top_kw, 0.1),
+            "bin": ac_kw * _POWER_BINS // max(top_kw * power_scale, 0.1),
             "in_kwh": in_kw * hours,
             "out_kwh": out_kw * hours,
             "hours": hours,

@@ -12,7 +12,11 @@ def traces(record: Record, duration_s: float) -> dict[str, "pd.Series[float]"]:
     """The AC powers in kW and `soc_kwh`, each by `time_s`: the lowest and highest sample of each short stretch."""
     kept: dict[str, list[pd.Series[float]]] = {}
     for samples in record.samples():
-        values = ac_powers_kw(samples).assign(soc_kwh=samples["soc_kwh"]).set_axis(samples["time_s"])
+        values = (
+            ac_powers_kw(samples, record.meta["power_scale"])
+            .assign(soc_kwh=samples["soc_kwh"])
+            .set_axis(samples["time_s"])
+        )
         for name in values.columns:
             series = values[name].dropna()
             buckets = series.groupby(series.index.to_numpy() * _BUCKETS // duration_s)

@@ -4,24 +4,29 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-# Waits are cut into slices of this length, so that a signal is heard.
+# Waits are cut into slices of this length, so that a signal is heard and the guardian is fed.
 _SLICE_S = 0.05
 
 
 class Clock(Protocol):
-    def now_s(self) -> float: ...
+    def now_s(self) -> float:
+        """Seconds since the clock was made."""
 
-    def wait_until(self, time_s: float, stopped: Callable[[], bool], busy: Callable[[float], bool]) -> None:
-        """Wait, unless `stopped`. `busy(s)` waits up to s real seconds for the planner, and says if it still works."""
+    def wait_until(self, time_s: float, pulse: Callable[[], None], busy: Callable[[float], bool]) -> None:
+        """Calls `pulse` meanwhile. `busy(s)` waits up to s real seconds for the planner, and says if it still works."""
 
 
 class RealClock:
-    def now_s(self) -> float:
-        return time.perf_counter()  # time.monotonic steps by 16 ms on Windows
+    def __init__(self) -> None:
+        self._start_s = time.perf_counter()  # time.monotonic steps by 16 ms on Windows
 
-    def wait_until(self, time_s: float, stopped: Callable[[], bool], busy: Callable[[float], bool]) -> None:
-        while (left_s := time_s - self.now_s()) > 0 and not stopped():
-            time.sleep(min(left_s, _SLICE_S))
+    def now_s(self) -> float:
+        return time.perf_counter() - self._start_s
+
+    def wait_until(self, time_s: float, pulse: Callable[[], None], busy: Callable[[float], bool]) -> None:
+        while time_s > self.now_s():
+            pulse()
+            time.sleep(max(min(time_s - self.now_s(), _SLICE_S), 0))
 
 
 class SteppedClock:
@@ -34,10 +39,10 @@ class SteppedClock:
     def now_s(self) -> float:
         return self._now_s
 
-    def wait_until(self, time_s: float, stopped: Callable[[], bool], busy: Callable[[float], bool]) -> None:
+    def wait_until(self, time_s: float, pulse: Callable[[], None], busy: Callable[[float], bool]) -> None:
         step_s = max(time_s - self._now_s, 0.0)
         end_s = time.perf_counter() + step_s
-        while (left_s := end_s - time.perf_counter()) > 0 and not stopped() and busy(min(left_s, _SLICE_S)):
-            pass
+        while (left_s := end_s - time.perf_counter()) > 0 and busy(min(left_s, _SLICE_S)):
+            pulse()
         self._advance(step_s)
-        self._now_s += step_s
+        self._now_s = max(time_s, self._now_s)

@@ -1,5 +1,8 @@
 """The keys of a bench file."""
 
+import datetime
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Literal, get_args
 
 from pydantic import Field
@@ -9,8 +12,10 @@ from hil.drivers.roles import Channel
 from hil.errors import InputError
 from hil.schema import Fraction, NonNegative, Positive, Table
 
-Point = Literal["pv_dc", "pv_ac", "battery_dc", "battery_ac", "load", "grid"]
+Point = Literal["pv_dc", "pv_ac", "battery_dc", "battery_ac", "inverter_ac", "load", "grid"]
 POINTS: tuple[Point, ...] = get_args(Point)
+Peaks = Mapping[str, tuple[float, float]]  # the highest volts and amperes at each measuring point
+PLACEHOLDER = "CHANGE-ME"
 _SHARED_ROLES = ("load", "meter")
 
 
@@ -23,10 +28,23 @@ class Instrument(Table):
     unit: Annotated[int, Field(ge=0, le=255)] | None = None
     channels: dict[Point, int | str | tuple[int, ...]] = Field(default_factory=dict)
     scale: dict[Point, float] = Field(default_factory=dict)
+    calibrated: datetime.date | None = None
 
-    @property
+    @cached_property
     def definition(self) -> Definition:
         return load_definition(self.model)
+
+    @property
+    def role(self) -> Role:
+        return self.definition.role
+
+    @property
+    def switched(self) -> bool:
+        return self.role not in ("meter", "bms", "pv_inverter")
+
+    @property
+    def calibrated_iso(self) -> str | None:
+        return self.calibrated.isoformat() if self.calibrated else None
 
     @property
     def link(self) -> LinkSettings:
@@ -43,6 +61,8 @@ class Instrument(Table):
         }
 
     def check(self) -> None:
+        if PLACEHOLDER in self.address:
+            raise ValueError(f"the address still says {PLACEHOLDER}; put in the instrument's own, or remove its table")
         if bool(self.channels) != (self.definition.role == "meter"):
             raise ValueError("a meter, and only a meter, takes channels, such as channels = { grid = 1 }")
         for point, scale in self.scale.items():
@@ -64,11 +84,13 @@ class Limits(Table):
     load_power_kw: NonNegative = 0.0
     battery_power_kw: NonNegative = 0.0
     grid_power_kw: Positive
+    inverter_power_kw: Positive | None = None  # the AC side of a hybrid
 
 
 class GridSettings(Table):
     voltage_v: Annotated[float, Field(ge=90, le=300)] = 230.0
     frequency_hz: Annotated[float, Field(ge=45, le=65)] = 50.0
+    phases: Literal[1, 3] = 1
 
 
 class PvSettings(Table):
@@ -93,6 +115,10 @@ class Pack(Table):
     def usable_kwh(self) -> float:
         return self.capacity_kwh * (self.soc_max - self.soc_min)
 
+    @property
+    def middle_v(self) -> float:
+        return (self.voltage_min_v + self.voltage_max_v) / 2
+
     def check(self) -> None:
         for low in ("voltage_min_v", "soc_min", "cell_min_v", "temperature_min_c"):
             if getattr(self, low) >= getattr(self, high := low.replace("min", "max")):
@@ -103,6 +129,8 @@ class BenchFile(Table):
     name: str
     tick_s: Annotated[float, Field(ge=0.01, le=3600)] = 1.0
     settle_s: Positive = 3.0
+    response_s: Positive = 15.0
+    recover_s: NonNegative = 2.0
     start_up_s: NonNegative = 60.0
     grid: GridSettings = GridSettings()
     pv: PvSettings = PvSettings()
@@ -111,13 +139,58 @@ class BenchFile(Table):
     instruments: dict[str, Instrument]
 
     def names(self, role: Role) -> list[str]:
-        return [name for name, entry in self.instruments.items() if entry.definition.role == role]
+        return [name for name, entry in self.instruments.items() if entry.role == role]
 
     @property
     def points(self) -> list[Point]:
         return [point for entry in self.instruments.values() for point in entry.channels]
 
+    @cached_property
+    def hybrid(self) -> bool:
+        return "inverter_ac" in self.points
+
+    @cached_property
+    def soc_step(self) -> float:
+        """The resolution of the measured state of charge."""
+        sources = self.names("bms") or ([] if self.names("dc_supply") else self.names("battery_inverter"))
+        return max((self.instruments[name].definition.soc_step or 0.0 for name in sources), default=0.0)
+
+    def limits_of(self, role: Role) -> dict[str, float]:
+        """The limits as one instrument of this role must hold them. AC currents are per phase."""
+        limits, pack, grid_v = self.limits, self.pack, self.grid.voltage_v
+        match role:
+            case "pv_source":
+                most = (limits.pv_voltage_v, limits.pv_current_a, limits.pv_power_kw * 1000)
+            case "dc_supply" if pack:
+                # Discharging draws the inverter's losses on top of its AC power.
+                most = (pack.voltage_max_v, pack.current_a, limits.battery_power_kw * 1000 / 0.85)
+            case "grid":
+                most = (grid_v, limits.grid_power_kw * 1000 / grid_v / self.grid.phases, limits.grid_power_kw * 1000)
+            case "load":
+                share_w = limits.load_power_kw * 1000 / len(self.names("load"))
+                most = (grid_v, share_w / grid_v, share_w)
+            case "battery_inverter":
+                return {"power_w": limits.battery_power_kw * 1000}
+            case _:
+                return {}
+        return dict(zip(("voltage_v", "current_a", "power_w"), most, strict=True))
+
+    def peaks(self, pv_v: float = 0, pv_a: float = 0, load_w: float = 0, battery_w: float = 0) -> Peaks:
+        """What each meter input sees at these powers."""
+        pv_w, grid_v, pack = pv_v * pv_a, self.grid.voltage_v, self.pack
+        ac_w = {
+            "pv_ac": pv_w,
+            "battery_ac": battery_w,
+            "inverter_ac": pv_w + battery_w,
+            "load": load_w,
+            "grid": max(pv_w, load_w) + battery_w,
+        }
+        peaks = {point: (grid_v, watts / grid_v / self.grid.phases) for point, watts in ac_w.items()}
+        battery_dc = (pack.voltage_max_v, battery_w / pack.voltage_min_v) if pack else (0.0, 0.0)
+        return peaks | {"pv_dc": (pv_v, pv_a), "battery_dc": battery_dc}
+
     def check(self) -> None:
+        self._check_points()
         for role in get_args(Role):
             if role not in _SHARED_ROLES and len(names := self.names(role)) > 1:
                 raise InputError(f"instruments {' and '.join(names)} are both the {role}; keep one")
@@ -130,3 +203,15 @@ class BenchFile(Table):
             raise ValueError("a battery inverter and the [pack] table go together; add the missing one")
         if not self.pack and (self.names("bms") or self.names("dc_supply")):
             raise ValueError("a BMS or a DC supply needs the [pack] table and a battery inverter")
+
+    def _check_points(self) -> None:
+        """The load may go unmetered: it follows from the others."""
+        pv, battery = ("pv_dc", "battery_dc") if self.hybrid else ("pv_ac", "battery_ac")
+        needed = {"grid": True, pv: self.names("pv_source"), battery: self.pack or self.hybrid}
+        for point, part in ({"battery_dc": self.names("dc_supply")} | needed).items():
+            if part and point not in self.points:
+                raise ValueError(f"no meter measures {point}; add it to a meter's channels")
+        if self.hybrid and {"pv_ac", "battery_ac"} & set(self.points):
+            raise ValueError("a hybrid has inverter_ac in place of pv_ac and battery_ac; keep one kind")
+        if self.limits.inverter_power_kw and not self.hybrid:
+            raise ValueError("limits.inverter_power_kw is for a hybrid, which has a channel for inverter_ac")

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.bench.config import BenchFile
+from hil.bench.config import BenchFile, Peaks
+from hil.bench.scale import Scale
+from hil.drivers.definition import Role
 from hil.errors import InputError
 from hil.model.metering import Array
 from hil.model.pv import Curve, iv_curve
@@ -13,6 +15,7 @@ from hil.series.profile import stamp
 
 # Below this the emulator is switched off; no inverter starts on it.
 NIGHT_W = 5.0
+_FEWEST_SOC_STEPS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Demand:
     pv_w: Array
     curves: Curve[Array]
     battery_w: float
+    scale: Scale
 
     def curve(self, row: int) -> Curve[float] | None:
         return Curve(*(float(values[row]) for values in self.curves)) if self.pv_w[row] else None
@@ -31,30 +35,24 @@ class Demand:
     def grid_w(self) -> Array:
         return np.maximum(self.load_w, self.pv_w) + self.battery_w
 
-    def peaks(self, bench: BenchFile) -> dict[str, tuple[float, float]]:
-        """The highest voltage and current at each measuring point."""
-        grid_v = bench.grid.voltage_v
-        ac_w = {"pv_ac": self.pv_w.max(), "load": self.load_w.max(), "grid": self.grid_w.max()}
-        peaks = {point: (grid_v, watts / grid_v) for point, watts in (ac_w | {"battery_ac": self.battery_w}).items()}
-        # Analyzers read up to 140 % of a range, which leaves room for the curve's ends.
-        peaks["pv_dc"] = (float(self.curves.vmp_v.max()), float(self.curves.imp_a.max()))
-        pack = bench.pack
-        peaks["battery_dc"] = (pack.voltage_max_v, self.battery_w / pack.voltage_min_v) if pack else (0.0, 0.0)
-        return peaks
+    def peaks(self, bench: BenchFile) -> Peaks:
+        # Analyzers read up to 140 % of a range, which leaves room for the I-V curve's ends.
+        pv_v, pv_a = float(self.curves.vmp_v.max()), float(self.curves.imp_a.max())
+        return bench.peaks(pv_v, pv_a, float(self.load_w.max()), self.battery_w)
 
 
-def demand_of(scenario: Scenario, vmp_v: float) -> Demand:
-    battery = scenario.settings.battery
+def demand_of(scenario: Scenario, vmp_v: float, scale: Scale) -> Demand:
+    battery, w_per_kw = scenario.settings.battery, 1000 * scale.power
     if battery.peak_kw == np.inf:
         raise InputError(f"{scenario.source}: a battery without a power limit cannot be replayed; set battery.power_kw")
-    pv_w = scenario.column("pv_dc_kw") * 1000
+    pv_w = scenario.column("pv_dc_kw") * w_per_kw
     pv_w[pv_w < NIGHT_W] = 0
     curves = iv_curve(pv_w, scenario.column("irradiance_w_m2"), scenario.column("cell_c"), vmp_v)
-    return Demand(scenario.column("load_kw") * 1000, pv_w, curves, 1000 * battery.peak_kw)
+    return Demand(scenario.column("load_kw") * w_per_kw, pv_w, curves, battery.peak_kw * w_per_kw, scale)
 
 
-def check_limits(scenario: Scenario, demand: Demand, bench: BenchFile, speed: float) -> None:
-    curves, battery = demand.curves, scenario.settings.battery
+def check_limits(scenario: Scenario, demand: Demand, bench: BenchFile) -> None:
+    curves, needed_kwh = demand.curves, scenario.settings.battery.capacity_kwh / demand.scale.energy
     profiles = (
         ("load_power_kw", "the load", demand.load_w / 1000, "kW", "scale profiles.load down"),
         ("pv_power_kw", "PV power", demand.pv_w / 1000, "kW", "lower pv.peak_kw"),
@@ -75,25 +73,33 @@ def check_limits(scenario: Scenario, demand: Demand, bench: BenchFile, speed: fl
             when = f" at {stamp(scenario.local_times[row])}" if len(values) > 1 else ""
             raise InputError(
                 f"{scenario.source}: {what} reaches {values[row]:.4g} {unit}{when}, beyond limits.{key} = {limit:g} "
-                f"of {bench.name}; {remedy}, or use a larger bench"
+                f"of {bench.name}; {remedy}, or use --power-scale"
             )
     usable_kwh = bench.pack.usable_kwh if bench.pack else 0.0
-    if demand.battery_w and battery.capacity_kwh / speed > usable_kwh * (1 + 1e-9):
+    if demand.battery_w and needed_kwh > usable_kwh * (1 + 1e-9):
         raise InputError(
-            f"{scenario.source}: battery.capacity_kwh needs {battery.capacity_kwh / speed:.4g} kWh, beyond the "
+            f"{scenario.source}: battery.capacity_kwh needs {needed_kwh:.4g} kWh, beyond the "
             f"{usable_kwh:.4g} kWh that [pack] of {bench.name} allows; lower it, or raise --speed"
         )
     if scenario.settings.grid.curtails and demand.pv_w.any() and not bench.names("pv_inverter"):
         raise InputError(f"{bench.name}: the scenario's [grid] curtails PV; add the PV inverter to [instruments]")
-    _check_parts(demand, bench)
-
-
-def _check_parts(demand: Demand, bench: BenchFile) -> None:
-    for role, used in (("load", demand.load_w.any()), ("pv_source", demand.pv_w.any())):
-        if used and not any(entry.definition.role == role for entry in bench.instruments.values()):
+    parts: dict[Role, object] = {"load": demand.load_w.any(), "pv_source": demand.pv_w.any()}
+    for role, used in parts.items():
+        if used and not bench.names(role):
             raise InputError(f"{bench.name}: the scenario needs a {role.replace('_', ' ')}; add one to [instruments]")
-    # The load follows from the other three.
-    needed = {"grid": True, "pv_ac": bench.names("pv_source"), "battery_ac": bench.pack}
-    for point, part in (needed | {"battery_dc": bench.names("dc_supply")}).items():
-        if part and point not in bench.points:
-            raise InputError(f"{bench.name}: no meter measures {point}; add it to a meter's channels")
+
+
+def compression_warnings(scenario: Scenario, bench: BenchFile, scale: Scale) -> list[str]:
+    warnings = []
+    if (step_s := scenario.step_s / scale.speed) < bench.settle_s:
+        warnings.append(
+            f"a profile step lasts {step_s:.3g} s, but the inverters take {bench.settle_s:g} s to settle; "
+            "the measured figures will mostly show their lag"
+        )
+    used_kwh = scenario.settings.battery.capacity_kwh / scale.energy
+    if bench.pack and 0 < (window := used_kwh / bench.pack.capacity_kwh) < _FEWEST_SOC_STEPS * bench.soc_step:
+        warnings.append(
+            f"the battery is {window:.2%} of the pack, whose state of charge moves in steps of "
+            f"{bench.soc_step:.2%}; that is too coarse to plan from"
+        )
+    return warnings

@@ -1,31 +1,62 @@
-"""The measured state of charge, in the scenario's kWh."""
+"""The measured state of charge in the scenario's kWh, and bringing the pack to one."""
 
 import math
 
 from hil.bench.config import BenchFile
+from hil.bench.live import Label, Live
+from hil.bench.rig import Commands
+from hil.bench.scale import Scale
 from hil.drivers.reading import Reading
-from hil.settings import Storage
+from hil.errors import BenchError
+
+_LEAST_SHARE = 0.05  # of the power limit; below it, losses could eat the charge
 
 
 class Gauge:
     """Maps a window of the pack onto the scenario's battery. Without a pack, it counts the measured DC energy."""
 
-    def __init__(self, bench: BenchFile, battery: Storage, speed: float, first: Reading) -> None:
-        self.soc_kwh = battery.initial_kwh
-        self._counts = bool(bench.names("dc_supply"))
-        self._whole_kwh = self.empty_soc = math.nan
-        if (pack := bench.pack) and not self._counts:
-            self._whole_kwh = pack.capacity_kwh * speed
-            # Lay the window so that the pack already is at the initial state, if it fits there.
-            highest = pack.soc_max - battery.capacity_kwh / self._whole_kwh
-            self.empty_soc = max(min(first.soc - battery.initial_kwh / self._whole_kwh, highest), pack.soc_min)
-        self.update(first, 0.0)
+    def __init__(self, bench: BenchFile, scale: Scale, soc_kwh: float) -> None:
+        self.soc_kwh, self._scale, self._pack = soc_kwh, scale, bench.pack
+        self.has_pack = bool(bench.pack and not bench.names("dc_supply"))
+        self._whole_kwh = bench.pack.capacity_kwh * scale.energy if bench.pack else math.nan
+        self.empty_soc = math.nan
 
-    def update(self, reading: Reading, profile_h: float) -> None:
+    def lay_window(self, capacity_kwh: float, pack_soc: float) -> None:
+        """Lay it so that the pack already is at `soc_kwh`, or as near to that as its limits allow."""
+        assert self._pack
+        highest = self._pack.soc_max - capacity_kwh / self._whole_kwh
+        self.empty_soc = max(min(pack_soc - self.soc_kwh / self._whole_kwh, highest), self._pack.soc_min)
+
+    @property
+    def pack_soc(self) -> float:
+        return self.empty_soc + self.soc_kwh / self._whole_kwh
+
+    def update(self, reading: Reading, profile_s: float) -> float:
         """A missing reading leaves the last value; the interlocks bound for how long."""
-        if self._counts:
-            soc_kwh = self.soc_kwh + reading.power_w["battery_dc"] / 1000 * profile_h
-        else:
+        if self.has_pack:
             soc_kwh = (reading.soc - self.empty_soc) * self._whole_kwh
+        else:
+            soc_kwh = self.soc_kwh + reading.power_w.get("battery_dc", 0.0) / self._scale.power * profile_s / 3.6e6
         if math.isfinite(soc_kwh):
             self.soc_kwh = soc_kwh
+        return self.soc_kwh
+
+
+def bring_to(live: Live, soc: float, power_w: float, tolerance: float) -> None:
+    """Charge from the grid or discharge into it, until the pack is at `soc` or has passed it."""
+    bench, start = live.bench, live.reading.soc
+    assert bench.pack
+    if not abs(soc - start) > max(tolerance, bench.soc_step):
+        return
+    sign, whole_ws = math.copysign(1, soc - start), bench.pack.capacity_kwh * 3.6e6
+    needs_s = abs(soc - start) * whole_ws / power_w
+    live.recorder.event("info", f"bringing the pack from {start:.1%} to {soc:.1%}, in about {needs_s / 60:.0f} min")
+    give_up_s = live.clock.now_s() + 5 * needs_s + 20 * (bench.tick_s + bench.response_s)
+    while not (left := sign * (soc - live.reading.soc)) <= tolerance / 2:
+        if live.clock.now_s() > give_up_s:
+            raise BenchError(f"the pack stays at {live.reading.soc:.1%}, short of {soc:.1%}")
+        # Slow down on the approach, so that neither a long tick nor the inverter's lag overshoots.
+        approach_w = left * whole_ws / (bench.tick_s + bench.settle_s) if math.isfinite(left) else 0.0
+        wanted_w = sign * min(max(approach_w, _LEAST_SHARE * power_w), power_w)
+        live.tick(Commands(battery_w=wanted_w), live.clock.now_s() + bench.tick_s, Label("conditioning"))
+    live.hold(Commands(), bench.settle_s, "conditioning")

@@ -11,3 +11,4 @@ class Operator:
     confirm: Callable[[str], bool] = lambda _: False
     progress: Callable[[float], None] = lambda _: None
     tell: Callable[[str], None] = lambda _: None
+    trace: bool = False

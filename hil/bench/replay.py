@@ -1,29 +1,25 @@
-"""The replay loop: read, record, check, play the profiles, set the battery."""
+"""The replay loop: play the profiles, plan each step, and set the battery each tick."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from hil.bench.clock import Clock
 from hil.bench.demand import Demand
-from hil.bench.gauge import Gauge
-from hil.bench.interlocks import Interlocks
-from hil.bench.rig import Rig
-from hil.control.actions import Dispatcher
+from hil.bench.gauge import Gauge, bring_to
+from hil.bench.live import Label, Live, allowed_w
+from hil.bench.rig import Commands
+from hil.control.actions import Action, Dispatcher
 from hil.control.deadline import Planning
 from hil.control.outlook import export_caps_kw
-from hil.drivers.reading import PackState, Reading
-from hil.model.metering import deficit_and_surplus
-from hil.records.writer import Recorder, Sample
+from hil.model.metering import deficit_and_surplus, house_powers
 from hil.scenario import Scenario
 
 # A plan that is ready this soon acts in the tick that asked for it.
 _QUICK_PLAN_S = 0.05
-# The BMS limits DC current; this leaves room for the inverter's losses and for voltage sag.
-_DC_HEADROOM = 0.85
+_SOC_TOLERANCE = 0.004  # of the scenario's battery
 
 
 class Tick(NamedTuple):
@@ -32,6 +28,16 @@ class Tick(NamedTuple):
     time_s: float
     next_s: float
     row: int
+
+
+@dataclass(frozen=True)
+class Position:
+    """Where a replay starts. A resumed one also has its window on the pack, and the action in force."""
+
+    soc_kwh: float
+    time_s: float = 0.0
+    empty_soc: float | None = None
+    action: Action | None = None
 
 
 def ticks(rows: range, step_s: float, tick_s: float, settle_s: float) -> Iterator[Tick]:
@@ -48,135 +54,90 @@ def ticks(rows: range, step_s: float, tick_s: float, settle_s: float) -> Iterato
             time_s = row * step_s + offset_s
 
 
-def _allowed_w(power_w: float, pack: PackState | None) -> float:
-    """As much of `power_w` as the BMS allows."""
-    if not pack:
-        return power_w
-    volts = pack.voltage_v * _DC_HEADROOM
-    return min(max(power_w, -pack.discharge_limit_a * volts), pack.charge_limit_a * volts)
-
-
 class Replay:
     def __init__(
-        self,
-        scenario: Scenario,
-        demand: Demand,
-        rig: Rig,
-        clock: Clock,
-        planning: Planning,
-        recorder: Recorder,
-        speed: float,
-        stopped: Callable[[], bool],
+        self, scenario: Scenario, demand: Demand, planning: Planning, progress: Callable[[float], None]
     ) -> None:
-        self._scenario, self._demand, self._rig, self._clock = scenario, demand, rig, clock
-        self._planning, self._recorder, self._speed, self._stopped = planning, recorder, speed, stopped
+        self._scenario, self._demand, self._planning, self._progress = scenario, demand, planning, progress
         self._battery = scenario.settings.battery.model
         self._dispatcher = Dispatcher(self._battery, scenario.settings.grid.model)
         self._export_caps_kw = export_caps_kw(scenario)
-        self._interlocks = Interlocks(rig.bench, clock.now_s())
-        self._setpoint_w = 0.0
+        self._plan_rows = scenario.group_starts(scenario.settings.control.step_s)
 
-    def run(self, progress: Callable[[float], None]) -> None:
-        """Energise the bench and replay the scenario, until its end or until stopped. The caller shuts down."""
-        scenario, bench, speed = self._scenario, self._rig.bench, self._speed
-        self._checked_reading()
-        self._rig.power_up()
-        reading = self._start_up()
-        gauge = Gauge(bench, scenario.settings.battery, speed, reading)
-        self._recorder.note("initial_soc_kwh", gauge.soc_kwh)
-        plan_rows = scenario.group_starts(scenario.settings.control.step_s).tolist()
-        steps = {row: step for step, row in enumerate(plan_rows)}
-        origin_s, row, since_s = self._clock.now_s(), -1, 0.0
-        for tick in ticks(range(len(scenario.profiles)), scenario.step_s, bench.tick_s * speed, bench.settle_s * speed):
-            if self._stopped():
-                return
-            due_s = origin_s + tick.next_s / speed
-            if tick.row != row:
-                self._play(tick.row, row)
-                row = tick.row
-                if row in steps:
-                    self._log_plan(tick, give_up=True)
-                    self._planning.start(steps[row], min(max(gauge.soc_kwh, 0), self._battery.capacity_kwh))
-                    self._planning.busy(min(_QUICK_PLAN_S, (due_s - self._clock.now_s()) / 4))
-            elif self._clock.now_s() > due_s and tick.next_s < (row + 1) * scenario.step_s:
-                continue  # a whole tick behind: drop it rather than drift
-            self._log_plan(tick)
-            self._dispatch(row, reading, gauge.soc_kwh, (tick.next_s - since_s) / 3600)
-
-            self._clock.wait_until(due_s, self._stopped, self._planning.busy)
-            if self._stopped():
-                return
-            late_s = self._clock.now_s() - due_s
-            reading = self._rig.read()
-            gauge.update(reading, (tick.next_s - since_s) / 3600)
-            self._record(tick, tick.next_s - since_s, late_s, reading, gauge.soc_kwh)
-            self._interlocks.check(reading, self._clock.now_s())
-            since_s = tick.next_s
-            progress(since_s / scenario.duration_s)
-        self._log_plan(Tick(since_s, since_s, row), give_up=True)
-
-    def _checked_reading(self) -> Reading:
-        reading = self._rig.read()
-        self._interlocks.check(reading, self._clock.now_s())
-        return reading
-
-    def _start_up(self) -> Reading:
-        """Give the inverters their time to connect, on the first profile step's sun."""
-        bench = self._rig.bench
-        self._rig.play_pv(self._demand.curve(0))
-        end_s = self._clock.now_s() + bench.start_up_s
-        while True:
-            self._rig.set_battery(0.0)
-            reading = self._checked_reading()
-            if self._stopped() or self._clock.now_s() >= end_s:
-                return reading
-            self._clock.wait_until(min(self._clock.now_s() + bench.tick_s, end_s), self._stopped, self._planning.busy)
-
-    def _play(self, row: int, before: int) -> None:
-        demand = self._demand
-        if before < 0 or demand.load_w[row] != demand.load_w[before]:
-            self._rig.play_load(float(demand.load_w[row]))
-        if before >= 0 and (curve := demand.curve(row)) != demand.curve(before):
-            self._rig.play_pv(curve)
-
-    def _log_plan(self, tick: Tick, give_up: bool = False) -> None:
-        if outcome := self._planning.collect(give_up):
-            self._recorder.plan(tick.time_s, outcome, self._planning.action.name)
-
-    def _dispatch(self, row: int, reading: Reading, soc_kwh: float, hold_h: float) -> None:
-        settings, power_w, action = self._scenario.settings, reading.power_w, self._planning.action
-        pv_w = power_w.get("pv_ac", 0.0)
-        load_w = power_w.get("load", power_w["grid"] + pv_w - power_w.get("battery_ac", 0.0))
-        if not math.isfinite(load_w + pv_w):
-            self._setpoint_w = 0
-            self._rig.set_battery(0)
+    def run(self, start: Position, live: Live) -> None:
+        scenario, bench, speed, planning = self._scenario, live.bench, self._demand.scale.speed, self._planning
+        rows = range(int(start.time_s // scenario.step_s), len(scenario.profiles))
+        if not rows:
             return
-        flows_kw = deficit_and_surplus(np.array([load_w / 1000]), np.array([pv_w / 1000]), settings.tariff.metering)
-        deficit_kw, surplus_kw = (flow.item() for flow in flows_kw)
-        wanted_kw = self._dispatcher.setpoint_kw(action, deficit_kw, surplus_kw, soc_kwh, hold_h)
-        self._setpoint_w = round(_allowed_w(1000 * wanted_kw, reading.pack))
-        self._rig.set_battery(self._setpoint_w)
+        gauge = self._get_ready(start, rows[0], live)
+        step = self._step_of(rows[0]) if start.action else -1
+        planning.action = start.action or planning.action
+        origin_s, since_s = live.clock.now_s() - start.time_s / speed, start.time_s
+        for tick in ticks(rows, scenario.step_s, bench.tick_s * speed, bench.settle_s * speed):
+            due_s, ends_row = origin_s + tick.next_s / speed, tick.next_s >= (tick.row + 1) * scenario.step_s
+            # A tick that is already over is dropped rather than drift, but every profile step is played.
+            if tick.next_s <= since_s or (live.clock.now_s() > due_s and not ends_row):
+                continue
+            if step != (step := self._step_of(tick.row)):
+                self._log_plan(live, since_s, give_up=True)
+                planning.start(step, min(max(gauge.soc_kwh, 0), self._battery.capacity_kwh))
+                planning.busy(min(_QUICK_PLAN_S, (due_s - live.clock.now_s()) / 4))
+            self._log_plan(live, since_s)
+            label = Label(planning.action.name, tick.next_s, tick.next_s - since_s, tick.row)
+            live.tick(
+                self._commands(live, tick.row, gauge.soc_kwh, label.duration_s / 3600), due_s, label, planning.busy
+            )
+            since_s = tick.next_s
+            self._progress(since_s / scenario.duration_s)
+        self._log_plan(live, since_s, give_up=True)
+
+    def _step_of(self, row: int) -> int:
+        return int(self._plan_rows.searchsorted(row, side="right")) - 1
+
+    def _get_ready(self, start: Position, row: int, live: Live) -> Gauge:
+        """Let the inverters connect, bring the pack to its starting state, and settle on the first step."""
+        bench, demand, gauge = live.bench, self._demand, Gauge(live.bench, self._demand.scale, start.soc_kwh)
+        sunlit = Commands(demand.curve(row), pv_limit_w=0.0 if self._scenario.settings.grid.curtails else None)
+        live.hold(sunlit, bench.start_up_s, "start-up")
+        if gauge.has_pack and bench.pack and demand.battery_w:
+            while math.isnan(live.reading.soc):
+                live.hold(sunlit, bench.tick_s, "start-up")
+            gauge.lay_window(self._battery.capacity_kwh, live.reading.soc)
+            gauge.empty_soc = gauge.empty_soc if start.empty_soc is None else start.empty_soc
+            live.recorder.note("empty_soc", gauge.empty_soc)
+            window = self._battery.capacity_kwh / demand.scale.energy / bench.pack.capacity_kwh
+            bring_to(live, gauge.pack_soc, demand.battery_w, _SOC_TOLERANCE * window)
+            if not live.commands.curve and sunlit.curve:
+                live.hold(sunlit, bench.start_up_s, "start-up")
+        live.stored_kwh = gauge.update
+        live.hold(sunlit._replace(load_w=float(demand.load_w[row])), bench.settle_s, "start-up")
+        return gauge
+
+    def _log_plan(self, live: Live, time_s: float, give_up: bool = False) -> None:
+        if outcome := self._planning.collect(give_up):
+            live.recorder.plan(time_s, outcome, self._planning.action)
+
+    def _commands(self, live: Live, row: int, soc_kwh: float, hold_h: float) -> Commands:
+        """The intra-hour controller works in the scenario's kW, and the bench in its own watts."""
+        settings, demand, action = self._scenario.settings, self._demand, self._planning.action
+        commands = Commands(demand.curve(row), float(demand.load_w[row]), pv_limit_w=live.commands.pv_limit_w)
+        house, w_per_kw = house_powers(live.reading.power_w), 1000 * demand.scale.power
+        if not math.isfinite(house.load + house.generation):
+            return commands
+        load_kw, generation_kw = np.array([[house.load], [house.generation]]) / w_per_kw
+        deficit_kw, surplus_kw = deficit_and_surplus(load_kw, generation_kw, settings.tariff.metering)
+        battery_w = w_per_kw * self._dispatcher.setpoint_kw(
+            action, deficit_kw.item(), surplus_kw.item(), soc_kwh, hold_h
+        )
+        if live.bench.hybrid and battery_w < 0:
+            # A hybrid's setpoint is DC power, and PV has the first claim on its AC side.
+            room_w = 1000 * (live.bench.limits.inverter_power_kw or math.inf) - house.generation
+            battery_w = max(-min(-battery_w, max(room_w, 0)) / max(house.conversion, 0.7), -demand.battery_w)
+        commands = commands._replace(battery_w=battery_w)
         if settings.grid.curtails:
             # Curtailment hides the surplus, so leave room for all that the battery would take.
-            more_kw = self._dispatcher.setpoint_kw(action, 0.0, self._demand.pv_w[row] / 1000, soc_kwh, hold_h)
-            room_w = max(_allowed_w(1000 * more_kw, reading.pack), 0) + 1000 * self._export_caps_kw[row]
-            self._rig.limit_pv(room_w + (max(load_w, 0) if settings.tariff.metering == "net" else 0))
-
-    def _record(self, tick: Tick, duration_s: float, late_s: float, reading: Reading, soc_kwh: float) -> None:
-        pack = reading.pack
-        sample = Sample(
-            time_s=tick.next_s,
-            duration_s=duration_s,
-            profile_row=tick.row,
-            unix_s=time.time(),
-            late_s=late_s,
-            action=self._planning.action.name,
-            setpoint_w=self._setpoint_w,
-            soc_kwh=soc_kwh,
-            pack_soc=reading.soc,
-            pack_v=pack.voltage_v if pack else None,
-            cell_min_v=min(pack.cells_v) if pack else None,
-            cell_max_v=max(pack.cells_v) if pack else None,
-            temperature_max_c=max(pack.temperatures_c, default=None) if pack else None,
-        )
-        self._recorder.sample(sample, reading.power_w)
+            more_kw = self._dispatcher.setpoint_kw(action, 0.0, demand.pv_w[row] / w_per_kw, soc_kwh, hold_h)
+            room_w = max(allowed_w(w_per_kw * more_kw, live.reading.pack), 0) + w_per_kw * self._export_caps_kw[row]
+            own_use_w = max(house.load, 0) if settings.tariff.metering == "net" else 0
+            commands = commands._replace(pv_limit_w=float(room_w + own_use_w))
+        return commands

@@ -1,198 +1,184 @@
 """The instruments of one bench by role, and the order in which they are switched."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, Self, TypeVar
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any, NamedTuple, Self, TypeVar
 
-from hil.bench.config import BenchFile
-from hil.drivers.connect import device_at
-from hil.drivers.device import PointDevice
+from hil.bench.config import BenchFile, Peaks
+from hil.bench.crew import Crew
+from hil.drivers import roles
+from hil.drivers.connect import devices_at
+from hil.drivers.links import LinkError
 from hil.drivers.reading import Reading
-from hil.drivers.roles import (
-    BatteryInverter,
-    Bms,
-    DcSupply,
-    ErrorLimit,
-    Grid,
-    Load,
-    Meter,
-    Monitored,
-    Output,
-    PvInverter,
-    PvSource,
-)
-from hil.errors import BenchError, InputError
+from hil.errors import BenchError
 from hil.model.pv import Curve
 
 Part = TypeVar("Part")
-_ROLES: dict[str, type[Monitored]] = {
-    "pv_source": PvSource,
-    "dc_supply": DcSupply,
-    "grid": Grid,
-    "load": Load,
-    "pv_inverter": PvInverter,
-    "battery_inverter": BatteryInverter,
+Trace = Callable[[str, str, bytes], None]
+_ROLES: dict[str, Callable[[Any], roles.Monitored | roles.Bms]] = {
+    "pv_source": roles.PvSource,
+    "dc_supply": roles.DcSupply,
+    "grid": roles.Grid,
+    "load": roles.Load,
+    "pv_inverter": roles.PvInverter,
+    "battery_inverter": roles.BatteryInverter,
+    "bms": roles.Bms,
 }
-_OFF_ORDER: tuple[type[BatteryInverter | PvInverter | Output], ...] = (
-    BatteryInverter,
-    PvSource,
-    PvInverter,
-    Load,
-    Grid,
-    DcSupply,
+_OFF_ORDER: tuple[type[roles.BatteryInverter | roles.PvInverter | roles.Output], ...] = (
+    roles.BatteryInverter,
+    roles.PvSource,
+    roles.Load,
+    roles.PvInverter,
+    roles.Grid,
+    roles.DcSupply,
 )
+# How long one stage of the shutdown may hold up the next, and how long an instrument is tried for.
+_STAGE_S, _KEEP_TRYING_S = 0.4, 1.5
+_SET_UP_S = 30.0
 
 
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (BenchError, InputError) as error:
-        raise type(error)(f"{name}: {error}") from error
+class Commands(NamedTuple):
+    """What the bench is told to do, in its own watts. None leaves the bench file's value."""
+
+    curve: Curve[float] | None = None
+    load_w: float = 0.0
+    battery_w: float = 0.0
+    pv_limit_w: float | None = None
+    grid: tuple[float, float] | None = None  # volts and hertz
+    supply_v: float | None = None
+
+    @property
+    def pv_w(self) -> float:
+        return self.curve.vmp_v * self.curve.imp_a if self.curve else 0.0
 
 
 class Rig:
-    def __init__(self, bench: BenchFile) -> None:
+    def __init__(self, bench: BenchFile, concurrent: bool = True, trace: Trace | None = None) -> None:
         self.bench = bench
-        self.devices = {
-            name: device_at(entry.address, entry.definition, entry.link) for name, entry in bench.instruments.items()
-        }
+        entries = {name: (entry.address, entry.definition, entry.link) for name, entry in bench.instruments.items()}
+        self.devices = devices_at(entries, trace)
+        self.crew = Crew(self.devices, bench.recover_s, concurrent)
         # Meters go first, so that their readings lie close in time.
         order = sorted(self.devices, key=lambda name: name not in bench.names("meter"))
-        self._parts = {name: self._part(name, self.devices[name]) for name in order}
-        for _, inverter in self._each(BatteryInverter):
+        self.parts = {name: self._part(name, self.devices[name]) for name in order}
+        self._polls = {name: part.poll for name, part in self.parts.items()}
+        self._by_kind: dict[type, Any] = {}
+        self._applied = Commands()
+        for inverter in self.each(roles.BatteryInverter).values():
             inverter.gives_soc = not (bench.names("bms") or bench.names("dc_supply"))
 
-    def _part(self, name: str, device: Any) -> Monitored | Bms:
+    def _part(self, name: str, device: Any) -> roles.Monitored | roles.Bms:
         role = device.definition.role
-        if role == "meter":
-            return Meter(device, self.bench.instruments[name].wiring)
-        return Bms(device) if role == "bms" else _ROLES[role](device)
+        return roles.Meter(device, self.bench.instruments[name].wiring) if role == "meter" else _ROLES[role](device)
 
-    def _each(self, kind: type[Part]) -> list[tuple[str, Part]]:
-        return [(name, part) for name, part in self._parts.items() if isinstance(part, kind)]
+    def each(self, kind: type[Part]) -> dict[str, Part]:
+        if kind not in self._by_kind:
+            self._by_kind[kind] = {name: part for name, part in self.parts.items() if isinstance(part, kind)}
+        found: dict[str, Part] = self._by_kind[kind]
+        return found
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for device in self.devices.values():
-            device.link.close()
+        self.crew.close()
 
     @property
     def virtual(self) -> bool:
         return any("VIRTUAL" in device.identity for device in self.devices.values())
 
-    def identify(self, peaks: Mapping[str, tuple[float, float]]) -> None:
-        """Check each instrument's identity, and its ratings against the limits. Nothing is written."""
-        for name, device in self.devices.items():
-            try:
-                device.connect()
-                if isinstance(device, PointDevice):
-                    self._check_ratings(device)
-                if isinstance(meter := self._parts[name], Meter):
-                    for point in meter.channels:
-                        meter.ranges(point, *peaks[point])
-            except (BenchError, InputError) as error:
-                remedy = "; check its address, model and cable" if isinstance(error, BenchError) else ""
-                raise InputError(f"{self.bench.name}: instruments.{name}: {error}{remedy}") from None
-
-    def _limits(self, role: str) -> dict[str, float]:
-        """The bench's limits as one instrument of this role must hold them."""
-        limits, pack, grid_v = self.bench.limits, self.bench.pack, self.bench.grid.voltage_v
-        match role:
-            case "pv_source":
-                most = (limits.pv_voltage_v, limits.pv_current_a, limits.pv_power_kw * 1000)
-            case "dc_supply" if pack:
-                # Discharging draws the inverter's losses on top of its AC power.
-                most = (pack.voltage_max_v, pack.current_a, limits.battery_power_kw * 1000 / 0.85)
-            case "grid":
-                most = (grid_v, limits.grid_power_kw * 1000 / grid_v, limits.grid_power_kw * 1000)
-            case "load":
-                share_w = limits.load_power_kw * 1000 / len(self._each(Load))
-                most = (grid_v, share_w / grid_v, share_w)
-            case "battery_inverter":
-                return {"power_w": limits.battery_power_kw * 1000}
-            case _:
-                return {}
-        return dict(zip(("voltage_v", "current_a", "power_w"), most, strict=True))
-
-    def _check_ratings(self, device: PointDevice[Any]) -> None:
-        rated = device.ratings().model_dump()
-        for key, limit in self._limits(device.definition.role).items():
-            if rated[key] and limit > rated[key] * 1.001:
-                raise InputError(f"its rated {key} is {rated[key]:g}, but the limits need {limit:.4g}; lower them")
-
-    def configure(self, peaks: Mapping[str, tuple[float, float]], watchdog_s: float) -> dict[str, ErrorLimit]:
-        """With everything off, write the limits into the instruments. Returns each point's limits of error."""
+    def configure(self) -> None:
+        """With everything off, write the limits into the instruments and arm their watchdogs."""
         if still_on := self.shut_down():
             raise BenchError("; ".join(f"{name}: {why}" for name, why in still_on.items()))
-        errors: dict[str, ErrorLimit] = {}
-        for name, part in self._parts.items():
-            limits, pack = self._limits(self.devices[name].definition.role), self.bench.pack
-            with _naming(name):
-                if isinstance(part, Meter):
-                    errors |= part.configure(peaks)
-                elif isinstance(part, BatteryInverter):
-                    part.configure(watchdog_s)
-                elif isinstance(part, Grid):
-                    part.configure(**limits, frequency_hz=self.bench.grid.frequency_hz)
-                elif isinstance(part, DcSupply) and pack:
-                    hold_v = (pack.voltage_min_v + pack.voltage_max_v) / 2
-                    part.configure(**limits, hold_v=hold_v, floor_v=pack.voltage_min_v)
-                elif isinstance(part, PvSource | Load):
-                    part.configure(**limits)
-        return errors
+        self.crew.retrying = True
+        self.crew.run(
+            {name: partial(self._configure, part) for name, part in self.each(roles.Output).items()}, _SET_UP_S
+        )
+
+    def _configure(self, output: roles.Output) -> None:
+        bench, settings = self.bench, self.bench.limits_of(output.device.definition.role)
+        if isinstance(output, roles.Grid):
+            settings |= {"frequency_hz": bench.grid.frequency_hz, "phases": bench.grid.phases}
+        elif isinstance(output, roles.DcSupply) and bench.pack:
+            settings |= {"hold_v": bench.pack.middle_v, "floor_v": bench.pack.voltage_min_v}
+        output.configure(**settings)
+
+    def choose_ranges(self, peaks: Peaks) -> dict[str, roles.ErrorLimit]:
+        """Set the meters' ranges, and return each point's limits of error."""
+        jobs = {name: partial(meter.configure, peaks) for name, meter in self.each(roles.Meter).items()}
+        return {point: limit for found in self.crew.run(jobs, _SET_UP_S).values() for point, limit in found.items()}
 
     def power_up(self) -> None:
         """Battery side, grid, then the loads at 0 W. PV comes on with its first curve."""
-        kinds: tuple[type[Output], ...] = (DcSupply, Grid, Load)
+        bench = self.bench
+        watchdog_s = math.ceil(2 * bench.tick_s + bench.recover_s + 1)
+        arming: dict[str, Callable[[], None]] = {
+            name: partial(inverter.configure, watchdog_s, bench.limits.battery_power_kw * 1000)
+            for name, inverter in self.each(roles.BatteryInverter).items()
+        }
+        arming |= {name: partial(output.arm, watchdog_s) for name, output in self.each(roles.Output).items()}
+        self.crew.run(arming, _SET_UP_S)
+        kinds: tuple[type[roles.Output], ...] = (roles.DcSupply, roles.Grid, roles.Load)
         for kind in kinds:
-            for name, output in self._each(kind):
-                with _naming(name):
-                    output.switch(True)
+            self.crew.run({name: partial(output.switch, True) for name, output in self.each(kind).items()})
 
-    def shut_down(self) -> dict[str, str]:
-        """Switch everything off in order, whatever fails. Returns what was not confirmed off, and why."""
-        unconfirmed = {}
-        for kind in _OFF_ORDER:
-            for name, part in self._each(kind):
-                for _ in range(2):  # a broken link is opened anew for the second try
-                    try:
-                        part.make_safe()
-                    except Exception as error:
-                        unconfirmed[name] = str(error)
-                    else:
-                        unconfirmed.pop(name, None)
-                        break
-        return unconfirmed
-
-    def play_pv(self, curve: Curve[float] | None) -> None:
-        for name, source in self._each(PvSource):
-            with _naming(name):
-                source.play(curve)
-
-    def play_load(self, power_w: float) -> None:
-        loads = self._each(Load)
-        for name, load in loads:
-            with _naming(name):
-                load.draw(power_w / len(loads))
-
-    def limit_pv(self, power_w: float) -> None:
-        for name, inverter in self._each(PvInverter):
-            with _naming(name):
-                inverter.limit(power_w)
-
-    def set_battery(self, power_w: float) -> None:
-        for name, inverter in self._each(BatteryInverter):
-            with _naming(name):
-                inverter.set_power(power_w)
+    def apply(self, commands: Commands) -> None:
+        """Send what has changed. The battery setpoint always goes, since it feeds the inverter's revert timer."""
+        before, bench = self._applied, self.bench
+        jobs = {
+            name: partial(part.set_power, commands.battery_w) for name, part in self.each(roles.BatteryInverter).items()
+        }
+        if commands.curve != before.curve:
+            jobs |= {name: partial(source.play, commands.curve) for name, source in self.each(roles.PvSource).items()}
+        if commands.load_w != before.load_w:
+            loads = self.each(roles.Load)
+            jobs |= {name: partial(load.draw, commands.load_w / len(loads)) for name, load in loads.items()}
+        if commands.pv_limit_w != before.pv_limit_w:
+            limit_w = math.inf if commands.pv_limit_w is None else commands.pv_limit_w
+            jobs |= {name: partial(part.limit, limit_w) for name, part in self.each(roles.PvInverter).items()}
+        if commands.grid != before.grid:
+            values = commands.grid or (bench.grid.voltage_v, bench.grid.frequency_hz)
+            jobs |= {name: partial(grid.set, *values) for name, grid in self.each(roles.Grid).items()}
+        if commands.supply_v != before.supply_v and bench.pack:
+            hold_v = commands.supply_v or bench.pack.middle_v
+            jobs |= {name: partial(supply.hold, hold_v) for name, supply in self.each(roles.DcSupply).items()}
+        self.crew.run(jobs)
+        self._applied = commands
 
     def read(self) -> Reading:
         reading = Reading()
-        for name, part in self._parts.items():
-            try:
-                reading.add(name, part.poll())
-            except BenchError as error:
-                raise type(error)(f"{name}: {error}") from error
+        for name, part in self.crew.run(self._polls).items():
+            reading.add(name, part)
         return reading
+
+    def shut_down(self) -> dict[str, str]:
+        """Switch everything off in order, whatever fails. Returns what was not confirmed off, and why."""
+        self.crew.retrying = False
+        futures: dict[str, Future[str]] = {}
+        for kind in _OFF_ORDER:
+            stage = {name: self.crew.submit(name, partial(_try_hard, part)) for name, part in self.each(kind).items()}
+            self.crew.wait(stage.values(), _STAGE_S)
+            futures |= stage
+        slowest_s = max(device.link.settings.timeout_s for device in self.devices.values())
+        self.crew.wait(futures.values(), _KEEP_TRYING_S + 4 * slowest_s)
+        whys = {name: future.result() if future.done() else "no answer" for name, future in futures.items()}
+        return {name: why for name, why in whys.items() if why}
+
+
+def _try_hard(part: roles.BatteryInverter | roles.PvInverter | roles.Output) -> str:
+    """Why the part could not be made safe; empty if it was."""
+    give_up_s, tries = time.monotonic() + _KEEP_TRYING_S, 0
+    while True:
+        try:
+            part.make_safe()
+        except Exception as error:
+            tries += 1
+            if tries > 1 and not (isinstance(error, LinkError) and time.monotonic() < give_up_s):
+                return str(error) or repr(error)
+            time.sleep(0.1)
+        else:
+            return ""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.options import Bench, Json, Out, Overrides, ScenarioFile, Yes, overrides_of
+from hil.cli.options import Bench, Json, Out, Overrides, ScenarioFile, Trace, Yes, overrides_of
 
 if TYPE_CHECKING:
     from hil.runner import Run
@@ -19,7 +19,9 @@ def run(
     bench: Bench = None,
     out: Out = None,
     speed: Speed = 1.0,
+    power_scale: Annotated[float, typer.Option(metavar="F", help="Play F times the scenario's powers.")] = 1.0,
     yes: Yes = False,
+    trace: Trace = False,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
@@ -27,14 +29,34 @@ def run(
 
     Example: hil run house.toml --set period.start=2017-06-12 --set period.days=7
     """
+    from hil.bench.scale import Scale
     from hil.bench.site import open_site
     from hil.cli.output import progress_bar, terminal
     from hil.runner import replay
     from hil.scenario import load_scenario
 
-    loaded = load_scenario(scenario, overrides_of(overrides))
-    with open_site(bench, loaded) as site, progress_bar("Replaying") as progress:
-        result = replay(loaded, site, out, speed, terminal(yes, progress))
+    loaded, scale = load_scenario(scenario, overrides_of(overrides)), Scale(speed, power_scale)
+    with open_site(bench, loaded, scale) as site, progress_bar("Replaying") as progress:
+        result = replay(loaded, site, out, scale, terminal(yes, progress, trace))
+    finish(result, as_json)
+
+
+def resume(
+    folder: Folder,
+    bench: Annotated[str | None, typer.Option(metavar="FILE", help="The same bench under another file.")] = None,
+    yes: Yes = False,
+    trace: Trace = False,
+    as_json: Json = False,
+) -> None:
+    """Continue an interrupted replay.
+
+    Example: hil resume runs/first --yes
+    """
+    from hil.cli.output import progress_bar, terminal
+    from hil.resume import resume
+
+    with progress_bar("Replaying") as progress:
+        result = resume(folder, bench, terminal(yes, progress, trace))
     finish(result, as_json)
 
 

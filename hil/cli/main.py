@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hil.cli import bench, model, tests
+from hil.cli import bench, lab, model, tests
 from hil.errors import BenchError, InputError
 
 app = typer.Typer(
@@ -14,7 +14,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (bench.run, bench.report, model.simulate, model.forecasts):
+_COMMANDS = (
+    *(bench.run, bench.resume, bench.report),
+    *(model.simulate, model.forecasts),
+    *(lab.init, lab.check, lab.safe, lab.instruments, lab.virtual),
+)
+for command in _COMMANDS:
     app.command()(command)
 app.add_typer(tests.app, name="test")
 

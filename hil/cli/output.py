@@ -18,11 +18,13 @@ from hil.report.tables import TextTable
 # Without markup, so that users' text stays text.
 _out = Console(markup=False, highlight=False, emoji=False)
 _err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+_told: set[str] = set()
 
 
 def show(summary: Mapping[str, Any], as_json: bool, *parts: str | TextTable) -> None:
     for message in summary.get("warnings", ()):
-        warn(f"Warning: {message}")
+        if f"Warning: {message}" not in _told:
+            warn(f"Warning: {message}")
     if as_json:
         print(json.dumps(summary, indent=2, allow_nan=False))
         return
@@ -45,17 +47,22 @@ def warn(message: str) -> None:
     _err.print(message, style="yellow", soft_wrap=True)
 
 
+def _tell(message: str) -> None:
+    _told.add(message)
+    warn(message)
+
+
 def print_error(message: str) -> None:
     _err.print(f"Error: {message}", style="red", soft_wrap=True)
     if "--json" in sys.argv:
         print(json.dumps({"error": message}))
 
 
-def terminal(yes: bool, progress: Callable[[float], None]) -> Operator:
+def terminal(yes: bool, progress: Callable[[float], None], trace: bool = False) -> Operator:
     def confirm(question: str) -> bool:
         return yes or (bool(sys.stdin and sys.stdin.isatty()) and typer.confirm(question, err=True))
 
-    return Operator(confirm, progress, warn)
+    return Operator(confirm, progress, _tell, trace)
 
 
 @contextmanager
@@ -65,7 +72,8 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     task = bar.add_task(label, total=1)
 
     def update(fraction: float) -> None:
-        bar.start()
+        if not bar.live.is_started:  # start() waits for the terminal, which must never hold up a tick
+            bar.start()
         bar.update(task, completed=fraction)
 
     try:

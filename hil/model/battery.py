@@ -56,7 +56,9 @@ class Battery:
             if not 0 < getattr(self, name) <= 1:
                 raise InputError(f"battery {name} is {getattr(self, name)}; give a fraction above 0, at most 1")
         if not 0 <= self.min_soc <= self.max_soc <= 1:
-            raise InputError(f"battery min_soc and max_soc are {self.min_soc} and {self.max_soc}; give rising fractions")
+            raise InputError(
+                f"battery min_soc and max_soc are {self.min_soc} and {self.max_soc}; give rising fractions"
+            )
 
     @cached_property
     def charge_limit_kw(self) -> float:

@@ -1,7 +1,8 @@
 """How load, generation and the battery add up at the meter. Works on powers and on energies alike."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,3 +50,30 @@ def import_and_export(deficit: Array, surplus: Array, battery: Array) -> tuple[A
         np.maximum(deficit - discharge, 0) + np.maximum(charge - surplus, 0),
         np.maximum(surplus - charge, 0) + np.maximum(discharge - deficit, 0),
     )
+
+
+class HousePowers(NamedTuple):
+    """AC powers, each a number or an array. `conversion` is a hybrid inverter's output over its input."""
+
+    load: Any
+    generation: Any
+    battery: Any
+    grid: Any
+    conversion: Any = 1.0
+
+
+def house_powers(measured: Mapping[str, Any]) -> HousePowers:
+    """From the measuring points that a bench has. An unmetered load is the balance of the rest.
+
+    A hybrid has one AC port. Its loss is shared among its inputs, which gives PV and battery an AC power each.
+    """
+    generation, battery, conversion = measured.get("pv_ac", 0.0), measured.get("battery_ac", 0.0), 1.0
+    if "inverter_ac" in measured:
+        ac, pv, stored = measured["inverter_ac"], np.maximum(measured.get("pv_dc", 0.0), 0), measured["battery_dc"]
+        taken, given = pv + np.maximum(-stored, 0) + np.maximum(-ac, 0), np.maximum(ac, 0) + np.maximum(stored, 0)
+        conversion = np.minimum(given / np.maximum(taken, 1e-9), 1)
+        generation = pv * conversion
+        battery = generation - ac
+    grid = measured["grid"]
+    load = measured["load"] if "load" in measured else grid + generation - battery
+    return HousePowers(load, generation, battery, grid, conversion)

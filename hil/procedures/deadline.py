@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from hil.bench.operator import Operator
+from hil.bench.scale import Scale
 from hil.bench.site import open_site
 from hil.control.choice import strategy_of
 from hil.control.deadline import Awaited, Delayed, tally
@@ -133,15 +134,15 @@ def run_deadline_test(test: DeadlineTest, out: Path | None, bench: str | None, s
     outcome, virtual = test.run(operator.progress), False
     folder = out or free_folder("deadline")
     if bench:
-        with open_site(bench, scenario) as site, cpu_load(test.cpu_load):
-            replayed = replay(scenario, site, folder / "replay", speed, operator, test.delay_s).summary
+        with open_site(bench, scenario, Scale(speed)) as site, cpu_load(test.cpu_load):
+            replayed = replay(scenario, site, folder / "replay", Scale(speed), operator, test.delay_s).summary
         outcome["results"]["replay"], virtual = replayed, replayed["virtual"]
         outcome |= {key: replayed[key] for key in ("status", "reason", "signal", "not_confirmed_off")}
         if replayed["deadline"]["overruns"] or replayed["deadline"]["errors"]:
             outcome["verdict"] = "fail"
         elif replayed["status"] != "completed" and outcome["verdict"] == "pass":
             outcome["verdict"] = "inconclusive"
-    with Recorder(claim(folder), []) as recorder:
+    with Recorder(claim(folder)) as recorder:
         notes = {"kind": "deadline", "subject": scenario.settings.name, "virtual": virtual, "outcome": outcome}
-        recorder.create(notes, scenario.inputs, [])
+        recorder.create(notes, scenario.inputs)
     return report(folder)

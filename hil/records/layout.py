@@ -4,19 +4,21 @@ from hil.errors import InputError
 
 FORMAT_VERSION = 1
 STORE, HOURLY, RESULTS, REPORT = "run.sqlite", "hourly.csv", "results.csv", "report.html"
+TRACE = "trace.log"
 
 # `samples` also has a column POINT_w for each measuring point. NULL is a missing value.
 SCHEMA = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, json TEXT NOT NULL);
-CREATE TABLE inputs (name TEXT, source TEXT, sha256 TEXT, synthetic INTEGER);
-CREATE TABLE instruments (name TEXT, model TEXT, role TEXT, address TEXT, identity TEXT);
+CREATE TABLE inputs (name TEXT, source TEXT, sha256 TEXT, synthetic INTEGER, path TEXT);
+CREATE TABLE instruments (name TEXT, model TEXT, role TEXT, address TEXT, identity TEXT, calibrated TEXT);
 CREATE TABLE samples (
-    time_s REAL, duration_s REAL, profile_row INTEGER, unix_s REAL, late_s REAL, action TEXT, setpoint_w REAL,
+    time_s REAL, duration_s REAL, profile_row INTEGER, clock_s REAL, unix_s REAL, late_s REAL, gap_s REAL,
+    action TEXT, setpoint_w REAL, load_setpoint_w REAL, pv_offered_w REAL,
     soc_kwh REAL, pack_soc REAL, pack_v REAL, cell_min_v REAL, cell_max_v REAL, temperature_max_c REAL
 );
 CREATE TABLE plans (
     step INTEGER, time_s REAL, soc_kwh REAL, deadline_s REAL, planning_s REAL, status TEXT, action TEXT,
-    cost REAL, power_kw_json TEXT
+    low_kw REAL, high_kw REAL, cost REAL, power_kw_json TEXT
 );
 CREATE TABLE events (time_s REAL, unix_s REAL, level TEXT, message TEXT);
 """

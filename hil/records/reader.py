@@ -16,6 +16,7 @@ from hil.scenario import Input, Scenario
 from hil.settings import Settings
 
 _CHUNK_ROWS = 4000
+_REPLAYED = "SELECT * FROM samples WHERE profile_row IS NOT NULL"
 
 
 class Record:
@@ -38,15 +39,23 @@ class Record:
             return pd.read_sql(f"SELECT * FROM {name}", db)
 
     def samples(self) -> Iterator[pd.DataFrame]:
-        """In chunks, so that memory does not grow with the length of the run."""
+        """Those of the replayed profile, in chunks, so that memory does not grow with the length of the run."""
         with self._open() as db:
-            for chunk in pd.read_sql("SELECT * FROM samples", db, chunksize=_CHUNK_ROWS):
-                yield chunk.astype({name: float for name in chunk.columns if name not in ("action", "profile_row")})
+            for chunk in pd.read_sql(_REPLAYED, db, chunksize=_CHUNK_ROWS):
+                yield chunk.astype(dict.fromkeys(chunk.columns, "float") | {"action": "str", "profile_row": "int"})
+
+    def last_sample(self) -> dict[str, Any] | None:
+        with self._open() as db:
+            db.row_factory = sqlite3.Row
+            row = db.execute(f"{_REPLAYED} ORDER BY rowid DESC LIMIT 1").fetchone()
+        return dict(row) if row else None
 
     def inputs(self) -> tuple[Input, ...]:
-        return tuple(
-            Input(name, source, sha, bool(made)) for name, source, sha, made in self.table("inputs").to_numpy()
-        )
+        with self._open() as db:
+            return tuple(
+                Input(name, source, sha, bool(made), path)
+                for name, source, sha, made, path in db.execute("SELECT * FROM inputs")
+            )
 
     def scenario(self) -> Scenario:
         grid, tariff, profiles = self.meta["grid"], self.meta["tariff"], self.table("profiles").astype(float)

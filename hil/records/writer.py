@@ -5,15 +5,17 @@ import re
 import sqlite3
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import astuple
 from datetime import datetime
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from hil.control.actions import Action
 from hil.control.deadline import Outcome
 from hil.errors import InputError
 from hil.records.layout import FORMAT_VERSION, HOURLY, REPORT, RESULTS, SCHEMA, STORE
@@ -27,12 +29,16 @@ class Sample(NamedTuple):
 
     time_s: float
     duration_s: float
-    profile_row: int
+    profile_row: int | None
+    clock_s: float
     unix_s: float
     late_s: float
+    gap_s: float
     action: str
     setpoint_w: float
-    soc_kwh: float
+    load_setpoint_w: float
+    pv_offered_w: float
+    soc_kwh: float | None
     pack_soc: float | None
     pack_v: float | None
     cell_min_v: float | None
@@ -66,12 +72,19 @@ def claim(folder: Path) -> Path:
 class Recorder:
     """A killed process loses at most the last half second and the tick after it."""
 
-    def __init__(self, folder: Path, points: Sequence[str]) -> None:
-        self._points = points
-        self._db = sqlite3.connect(folder / STORE)
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._db = sqlite3.connect(folder / STORE, timeout=1)
         # The log lets readers in during the run, and keeps the file whole if the computer dies.
         self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
         self._commit_due_s = self.time_s = 0.0
+        self._points = self._stored_points()
+        if self._points:
+            (self.time_s,) = self._db.execute("SELECT time_s FROM samples ORDER BY rowid DESC").fetchone() or (0.0,)
+
+    def _stored_points(self) -> list[str]:
+        names = [name for _, name, *_ in self._db.execute("PRAGMA table_info(samples)")]
+        return [name.removesuffix("_w") for name in names[len(Sample._fields) :]]
 
     def __enter__(self) -> Self:
         return self
@@ -87,12 +100,17 @@ class Recorder:
             self._db.close()
 
     def create(
-        self, notes: Mapping[str, object], inputs: Iterable[Input], instruments: Iterable[Sequence[str]]
+        self,
+        notes: Mapping[str, object],
+        inputs: Iterable[Input],
+        instruments: Iterable[Sequence[str | None]] = (),
+        points: Sequence[str] = (),
     ) -> None:
-        columns = "".join(f"ALTER TABLE samples ADD {point}_w REAL;" for point in self._points)
-        self._db.executescript(f"{SCHEMA}{columns}PRAGMA user_version = {FORMAT_VERSION};")
-        self._db.executemany("INSERT INTO inputs VALUES (?, ?, ?, ?)", map(astuple, inputs))
-        self._db.executemany("INSERT INTO instruments VALUES (?, ?, ?, ?, ?)", instruments)
+        columns = "".join(f"ALTER TABLE samples ADD {point}_w REAL;" for point in points)
+        self._db.executescript(f"BEGIN;{SCHEMA}{columns}PRAGMA user_version = {FORMAT_VERSION};COMMIT;")
+        self._db.executemany("INSERT INTO inputs VALUES (?, ?, ?, ?, ?)", map(astuple, inputs))
+        self._db.executemany("INSERT INTO instruments VALUES (?, ?, ?, ?, ?, ?)", instruments)
+        self._points = list(points)
         for key, value in {"version": version("hil-bench"), **notes}.items():
             self.note(key, value)
 
@@ -120,17 +138,37 @@ class Recorder:
             self._db.commit()
             self._commit_due_s = time.monotonic() + _COMMIT_EVERY_S
 
-    def plan(self, time_s: float, outcome: Outcome, action: str) -> None:
+    def plan(self, time_s: float, outcome: Outcome, action: Action) -> None:
         decision = outcome.decision
-        timing = (
-            outcome.step,
-            time_s,
-            outcome.soc_kwh,
-            outcome.deadline_s,
-            outcome.planning_s,
-            outcome.status,
-        )
+        timing = (outcome.step, time_s, outcome.soc_kwh, outcome.deadline_s, outcome.planning_s, outcome.status)
         content = (decision.cost, json.dumps(decision.power_kw)) if decision else (None, None)
-        self._db.execute("INSERT INTO plans VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (*timing, action, *content))
+        self._db.execute(f"INSERT INTO plans VALUES ({','.join('?' * 11)})", (*timing, *action, *content))
         if not decision:
-            self.event("warning", f"{outcome.failure}; {action} stands in")
+            self.event("warning", f"{outcome.failure}; {action.name} stands in")
+
+    def resume(self, time_s: float) -> None:
+        (last_unix_s,) = self._db.execute(
+            "SELECT max(unix_s) FROM (SELECT * FROM samples ORDER BY rowid DESC LIMIT 1)"
+        ).fetchone()
+        self.time_s = time_s
+        self.note("ending", None)
+        self.event("warning", f"resumed after a gap of {(time.time() - (last_unix_s or time.time())) / 60:.1f} min")
+
+    def ending(self, reason: str | None, signal: int | None, unconfirmed: Mapping[str, str]) -> dict[str, Any]:
+        """How the run ended; stored too, unless the disk is full."""
+        reason = reason or ("the shutdown failed" if unconfirmed else None)
+        ending = {
+            "status": "stopped" if reason else "completed",
+            "reason": reason,
+            "signal": int(signal) if signal and reason else None,
+            "not_confirmed_off": list(unconfirmed),
+        }
+        with suppress(sqlite3.Error):
+            if reason:
+                self.event("error", f"stopped: {reason}")
+            for name, why in unconfirmed.items():
+                self.event("error", f"{name} was not confirmed off: {why}")
+            if not unconfirmed:
+                self.event("info", "every output was confirmed off")
+            self.note("ending", ending)
+        return ending

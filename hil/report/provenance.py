@@ -6,10 +6,12 @@ from hil.report.tables import TextTable
 
 
 def section(record: Record) -> Section:
-    instruments = record.table("instruments")[["name", "model", "identity"]].to_numpy().tolist()
+    instruments = (
+        record.table("instruments")[["name", "model", "identity", "calibrated"]].fillna("not given").to_numpy().tolist()
+    )
     inputs = [[found.name, found.source, found.sha256] for found in record.inputs()]
     found = [
-        TextTable(["Instrument", "Model", "Identity"], instruments, labels=3),
+        TextTable(["Instrument", "Model", "Identity", "Calibrated"], instruments, labels=4),
         TextTable(["Input", "Source", "SHA-256"], inputs, labels=3),
     ]
     return Section("Provenance", f"Recorded by hil-bench {record.meta['version']}.", [t for t in found if t.rows])

@@ -101,6 +101,16 @@ def caveats(summary: Summary) -> list[str]:
         notes.append(f"NOT CONFIRMED OFF: {', '.join(summary['not_confirmed_off'])}. Switch off by hand.")
     if (speed := summary.get("speed", 1)) != 1:
         notes.append(f"Time ran {speed:g} times faster on 1/{speed:g} of the battery; energies are scaled back up.")
+    if (power := summary.get("power_scale", 1)) != 1:
+        notes.append(f"The bench ran at {power:g} times the scenario's power; energies are scaled back.")
     if summary.get("bridged_s"):
-        notes.append(f"Readings were missing for {summary['bridged_s']:,.1f} s; the one before stands in.")
+        notes.append(f"Readings were missing for {summary['bridged_s']:,.1f} s; their neighbours stand in.")
     return notes
+
+
+def instruments(findings: Sequence[Summary]) -> TextTable:
+    rows = [
+        [found["name"], "ok" if found["ok"] else "NO", found["identity"], number(found["poll_s"], 1, 1000)]
+        for found in findings
+    ]
+    return TextTable(["Instrument", "", "Identity", "Reading, ms"], rows, labels=3)

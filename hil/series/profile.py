@@ -20,6 +20,7 @@ class Profile:
     sha256: str
     currency: str | None = None
     synthetic: bool = False
+    path: str | None = None
 
     @property
     def end(self) -> pd.Timestamp:

@@ -1,0 +1,93 @@
+"""Taking a bench: the lock, the first contact, consent, and the run's store."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hil.bench.checkup import examine, if_the_computer_dies, require_fit
+from hil.bench.config import Peaks
+from hil.bench.demand import check_limits, compression_warnings, demand_of
+from hil.bench.live import Energising
+from hil.bench.lock import locked
+from hil.bench.operator import Operator
+from hil.bench.rig import Rig
+from hil.bench.scale import Scale
+from hil.bench.site import Site, open_site
+from hil.bench.trace import WireLog
+from hil.errors import InputError
+from hil.records.layout import TRACE
+from hil.records.writer import Recorder, claim
+from hil.scenario import Input, Scenario
+
+
+class Access:
+    """A bench that is ours, has been identified, and may be energised."""
+
+    def __init__(
+        self, site: Site, rig: Rig, asked_to_stop: Callable[[], bool], wire: WireLog | None, stack: ExitStack
+    ) -> None:
+        self.site, self.rig, self._asked_to_stop, self._wire, self._stack = site, rig, asked_to_stop, wire, stack
+
+    def new_record(self, folder: Path, notes: Mapping[str, object], inputs: Iterable[Input] = ()) -> Recorder:
+        bench, recorder = self.site.bench, self.record(claim(folder))
+        instruments = [
+            (name, entry.model, entry.role, entry.address, self.rig.devices[name].identity, entry.calibrated_iso)
+            for name, entry in bench.instruments.items()
+        ]
+        about = {"bench": bench.model_dump(mode="json"), "bench_file": self.site.file, "virtual": self.rig.virtual}
+        recorder.create({**about, **notes}, inputs, instruments, bench.points)
+        return recorder
+
+    def record(self, folder: Path) -> Recorder:
+        if self._wire:
+            self._wire.write_to(self._stack.enter_context((folder / TRACE).open("a", encoding="ascii")))
+        return self._stack.enter_context(Recorder(folder))
+
+    def energising(self, recorder: Recorder) -> Energising:
+        return Energising(self.site, self.rig, recorder, self._asked_to_stop)
+
+
+@contextmanager
+def take(site: Site, peaks: Peaks, duration_s: float | None, operator: Operator) -> Iterator[Access]:
+    """Raises InputError, with nothing written to any instrument, unless the bench is fit and consent is given."""
+    bench, wire = site.bench, WireLog() if operator.trace else None
+    with ExitStack() as stack:
+        asked_to_stop = (lambda: False) if site.builtin else stack.enter_context(locked(bench))
+        rig = stack.enter_context(Rig(bench, concurrent=not site.builtin, trace=wire))
+        require_fit(rig, peaks)
+        if not site.builtin:
+            for line in if_the_computer_dies(bench):
+                operator.tell(line)
+            how_long = f" for about {duration_s / 3600:.3g} h" if duration_s else ""
+            if not operator.confirm(f"Energise {bench.name}{how_long}?"):
+                raise InputError(f"{bench.name} was not energised: it needs your consent; pass --yes (yes=True)")
+        yield Access(site, rig, asked_to_stop, wire, stack)
+
+
+def check_bench(name: str, scenario: Scenario | None, scale: Scale, wire: WireLog | None) -> dict[str, Any]:
+    """All that `take` checks and more, reported rather than raised."""
+    problems, warnings, peaks = [], [], None
+    with open_site(name, scenario, scale) as site, locked(site.bench), Rig(site.bench, trace=wire) as rig:
+        bench = site.bench
+        if scenario:
+            demand = demand_of(scenario, bench.pv.vmp_v, scale)
+            peaks, warnings = demand.peaks(bench), compression_warnings(scenario, bench, scale)
+            try:
+                check_limits(scenario, demand, bench)
+            except InputError as error:
+                problems.append(str(error))
+        findings = examine(rig, peaks, timed=True)
+    for found in findings:
+        if not found.ok:
+            problems.append(f"{found.name}: {found.problem}")
+        elif (found.poll_s or 0) > bench.tick_s / 2:
+            warnings.append(f"{found.name} takes {found.poll_s:.2f} s to read, over half a tick; raise tick_s")
+    return {
+        "ok": not problems,
+        "virtual": rig.virtual,
+        "instruments": [asdict(found) for found in findings],
+        "problems": problems,
+        "warnings": [*warnings, *if_the_computer_dies(bench)],
+    }

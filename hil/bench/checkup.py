@@ -1,0 +1,68 @@
+"""First contact with a bench. Nothing here writes to an instrument."""
+
+import statistics
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+from hil.bench.config import BenchFile, Peaks
+from hil.bench.rig import Rig
+from hil.drivers import roles
+from hil.errors import BenchError, InputError
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    model: str
+    ok: bool
+    identity: str = ""
+    poll_s: float | None = None
+    problem: str | None = None
+
+
+def examine(rig: Rig, peaks: Peaks | None, timed: bool = False) -> list[Finding]:
+    """Each instrument's identity, and its ratings against the limits."""
+    futures = [rig.crew.submit(name, partial(_examine, rig, name, peaks, timed)) for name in rig.devices]
+    return [future.result() for future in futures]
+
+
+def require_fit(rig: Rig, peaks: Peaks | None) -> None:
+    for found in examine(rig, peaks):
+        if not found.ok:
+            raise InputError(f"{rig.bench.name}: instruments.{found.name}: {found.problem}")
+
+
+def _examine(rig: Rig, name: str, peaks: Peaks | None, timed: bool) -> Finding:
+    part, problem, polls_s = rig.parts[name], None, list[float]()
+    try:
+        part.device.connect()
+        if isinstance(part, roles.Monitored):
+            rated = part.device.ratings().model_dump()
+            for key, limit in rig.bench.limits_of(part.device.definition.role).items():
+                if rated[key] and limit > rated[key] * 1.001:
+                    raise InputError(f"its rated {key} is {rated[key]:g}, but [limits] needs {limit:.4g}; lower that")
+        if isinstance(part, roles.Meter) and peaks:
+            for point in part.channels:
+                part.ranges(point, *peaks[point])
+    except BenchError as error:
+        problem = f"{error}; check its address, model and cable"
+    except InputError as error:
+        problem = str(error)
+    with suppress(BenchError):  # an analyzer need not have readings before it is set up
+        while timed and not problem and len(polls_s) < 3:
+            start_s = time.perf_counter()
+            part.poll()
+            polls_s.append(time.perf_counter() - start_s)
+    poll_s = statistics.median(polls_s) if polls_s else None
+    return Finding(name, rig.bench.instruments[name].model, not problem, part.device.identity, poll_s, problem)
+
+
+def if_the_computer_dies(bench: BenchFile) -> list[str]:
+    """What neither the run nor its guardian could then switch off."""
+    watchdogs = {name: entry.definition.watchdog for name, entry in bench.instruments.items() if entry.switched}
+    lines = [f"If this computer dies, {name}: {effect}" for name, effect in watchdogs.items() if effect]
+    if unguarded := [name for name, effect in watchdogs.items() if not effect]:
+        lines.insert(0, f"If this computer dies, these have no watchdog and stay on: {', '.join(unguarded)}")
+    return lines

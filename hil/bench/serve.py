@@ -1,0 +1,60 @@
+"""The virtual bench in real time, for any client."""
+
+import json
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from hil.bench.builtin import describe, plant_for
+from hil.bench.scale import Scale
+from hil.bench.signals import caught_signals
+from hil.bench.site import read_bench
+from hil.errors import InputError
+from hil.virtual.bench import VirtualBench
+
+_HEADING = "# Written by `hil virtual`. These instruments are simulated, and answer only while it runs.\n"
+_STATE_EVERY_S = 0.05
+
+
+def write_bench_file(virtual: VirtualBench, path: Path, **changes: Any) -> None:
+    _replace(path, _HEADING + tomli_w.dumps(describe(virtual, {"tick_s": 0.25, "start_up_s": 0.5} | changes)))
+
+
+def serve(bench: str | None, folder: Path, ready: Callable[[Path], None]) -> int:
+    """Serve until a signal comes, and return its number."""
+    bench_file, (file, changes, table) = folder / "bench.toml", read_bench(bench)
+    if table is None:
+        raise InputError(f"{bench}: there is no [virtual] table; name a bench file that has one")
+    spec = plant_for(None, Scale(), table, file)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if bench_file.exists() and not bench_file.read_bytes().startswith(_HEADING.strip().encode()):
+            raise InputError(f"{bench_file} is not from hil virtual, and is never overwritten; choose another --dir")
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another --dir") from None
+    with caught_signals() as signals, VirtualBench(spec, real_time=True) as virtual:
+        _write_state(virtual, folder)
+        write_bench_file(virtual, bench_file, **changes)
+        ready(bench_file)
+        while not signals:
+            time.sleep(_STATE_EVERY_S)
+            _write_state(virtual, folder)
+        return signals[0]
+
+
+def _write_state(virtual: VirtualBench, folder: Path) -> None:
+    plant = virtual.plant
+    state = {"energised": virtual.energised(), "time_s": plant.time_s, "soc": plant.soc, "power_w": plant.power_w}
+    with suppress(PermissionError):  # Windows, while a reader has the file open
+        _replace(folder / "state.json", json.dumps(state | {"virtual": True}))
+
+
+def _replace(path: Path, text: str) -> None:
+    """A reader sees the old file or the new one, never half of one."""
+    partial = path.with_name(f".{path.name}.new")
+    partial.write_text(text, encoding="utf-8")
+    partial.replace(path)

@@ -1,0 +1,112 @@
+"""Commands for setting a bench up, and for switching it off."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.options import Json, Overrides, Trace, overrides_of
+
+BenchFile = Annotated[str, typer.Argument(metavar="BENCH", help="A bench file.")]
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(), as_json: Json = False
+) -> None:
+    """Write a commented bench file and scenario to start from.
+
+    Example: hil init lab
+    """
+    from hil.cli.output import show
+    from hil.files import copy_templates
+
+    bench, scenario = copy_templates(folder)
+    steps = [f"Try the scenario: hil run {scenario}", f"Fill in the bench file, then: hil check {bench} {scenario}"]
+    show({"bench": str(bench), "scenario": str(scenario)}, as_json, f"Wrote {bench} and {scenario}.", *steps)
+
+
+def check(
+    bench: BenchFile,
+    scenario: Annotated[Path | None, typer.Argument(metavar="[SCENARIO]", help="Check this against it too.")] = None,
+    speed: Annotated[float, typer.Option(metavar="K", help="As for hil run.")] = 1.0,
+    power_scale: Annotated[float, typer.Option(metavar="F", help="As for hil run.")] = 1.0,
+    overrides: Overrides = None,
+    trace: Trace = False,
+    as_json: Json = False,
+) -> None:
+    """Identify and time each instrument, and compare ratings with limits. Nothing is energised.
+
+    Example: hil check bench.toml scenario.toml
+    """
+    from hil.bench.access import check_bench
+    from hil.bench.scale import Scale
+    from hil.bench.trace import WireLog
+    from hil.cli.output import show
+    from hil.report import tables
+    from hil.scenario import load_scenario
+
+    scale = Scale(speed, power_scale)
+    loaded = load_scenario(scenario, overrides_of(overrides)) if scenario or overrides or scale != Scale() else None
+    found = check_bench(bench, loaded, scale, WireLog(sys.stderr) if trace else None)
+    verdict = "All is in order. Nothing was energised." if found["ok"] else "Not ready. Nothing was energised."
+    show(found, as_json, tables.instruments(found["instruments"]), *found["problems"], verdict)
+    raise typer.Exit(0 if found["ok"] else 2)
+
+
+def safe(bench: BenchFile, trace: Trace = False, as_json: Json = False) -> None:
+    """Switch a bench off, stopping any run on it.
+
+    Example: hil safe bench.toml
+    """
+    from hil.bench.safe import switch_off
+    from hil.bench.site import open_site
+    from hil.bench.trace import WireLog
+    from hil.cli.output import show, warn
+
+    with open_site(bench, None) as site:
+        found = switch_off(site.bench, WireLog(sys.stderr) if trace else None)
+    for each in found:
+        if not each.ok:
+            warn(f"NOT CONFIRMED OFF: {each.name}: {each.problem}. Switch it off by hand.")
+    off = ", ".join(each.name for each in found if each.ok) or "nothing"
+    show({"instruments": [asdict(each) for each in found]}, as_json, f"Confirmed off: {off}.")
+    raise typer.Exit(0 if all(each.ok for each in found) else 3)
+
+
+def instruments(as_json: Json = False) -> None:
+    """List the instrument models, and the evidence for each.
+
+    Example: hil instruments
+    """
+    from hil.cli.output import show
+    from hil.drivers.definition import known_models
+    from hil.report.tables import TextTable
+
+    keys = {"title", "role", "evidence", "watchdog"}
+    models = [{"model": name, **found.model_dump(include=keys)} for name, found in known_models().items()]
+    models.sort(key=lambda model: model["role"])
+    rows = [[model["model"], model["role"], f"{model['title']}. {model['evidence']}"] for model in models]
+    note = "None of these has been tried on hardware; each has been run against a virtual twin only."
+    table = TextTable(["Model", "Role", "Evidence"], rows, labels=3)
+    show({"models": models, "tried_on_hardware": False, "note": note}, as_json, table, note)
+
+
+def virtual(
+    folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Where to write bench.toml and state.json.")],
+    bench: Annotated[str | None, typer.Option(metavar="FILE", help="A bench file with a [virtual] table.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Serve the virtual bench in real time, until stopped.
+
+    Example: hil virtual --dir sandbox
+    """
+    from hil.bench.serve import serve
+    from hil.cli.output import show
+
+    def ready(file: Path) -> None:
+        show({"bench": str(file), "virtual": True}, as_json, f"Serving on loopback until Ctrl-C. Try: hil check {file}")
+        sys.stdout.flush()
+
+    raise typer.Exit(128 + serve(bench, folder, ready))

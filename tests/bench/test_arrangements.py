@@ -1,0 +1,97 @@
+"""Other benches and scales, each against the simulation of a plant that equals the model."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+import hil
+from hil.bench.scale import Scale
+from hil.resume import resume
+
+IDEAL = "ideal = true\n"
+
+
+@pytest.fixture
+def short(house):
+    path = house([1, 0.5, 2, 3, 1, 2], [0, 900, 1000, 0, 100, 0], [100, 200, 200, 2500, 900, 300])
+    return hil.load_scenario(path, {"control.strategy": "tree", "battery.initial_soc": 0.5})
+
+
+def assert_as_simulated(summary, within_kwh=0.095):
+    assert summary["status"] == "completed", summary["reason"]
+    for key in ("import_kwh", "export_kwh"):
+        assert summary["measured"][key] == pytest.approx(summary["simulated"][key], abs=within_kwh)
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        "phases = 3",
+        "rtu = true\nmodels = {inverter = 'sungrow-sh', bms = 'jbd', analyzer = 'chroma-66204', grid = 'ametek-mx'}",
+        "models = {inverter = 'victron-ess', pv = 'ametek-terrasas', load = 'itech-it8600', meter = 'sunspec-meter'}",
+        "storage = 'supply'\nmodels = {inverter = 'sma-storage', supply = 'itech-it6000c', pv = 'keysight-pv8900'}",
+        "storage = 'supply'\nmodels = {inverter = 'sunspec-704', supply = 'keysight-rp7900'}",
+    ],
+)
+def test_other_instruments_measure_the_same(replayed, short, plant):
+    run, virtual = replayed(short, IDEAL + plant, tick_s=30)
+    assert_as_simulated(run.summary)
+    assert virtual.energised() == []
+
+
+def test_a_hybrid_is_measured_as_its_plant_ran(replayed, short):
+    run, virtual = replayed(short, "coupling = 'dc'\nmeter_error = 0", tick_s=30)
+    measured, plant = run.summary["measured"], virtual.plant
+    assert run.summary["status"] == "completed", run.summary["reason"]
+    assert measured["import_kwh"] == pytest.approx(plant.import_wh / 1000, abs=0.02)
+    assert plant.path_wh["pv_to_battery"][1] > 500
+    assert 0.9 < run.summary["efficiency"]["discharge"]["measured"] < 0.97
+
+
+@pytest.mark.parametrize("scale", [Scale(speed=6), Scale(power=0.5), Scale(3, 2)])
+def test_energies_are_scaled_back(replayed, short, scale):
+    run, virtual = replayed(short, IDEAL, tick_s=20, top="settle_s = 0.5", scale=scale)
+    assert_as_simulated(run.summary)
+    assert virtual.plant.export_wh / 1000 * scale.energy == pytest.approx(
+        run.summary["measured"]["export_kwh"], abs=0.1
+    )
+
+
+def test_too_much_compression_draws_warnings(replayed, short):
+    run, _ = replayed(short, "models = {bms = 'jbd'}", scale=Scale(speed=3600))
+    assert [word for word in ("settle", "coarse") if word in str(run.summary["warnings"])] == ["settle", "coarse"]
+
+
+@pytest.mark.parametrize("initial_soc", [0.06, 0.95])
+def test_the_pack_is_first_brought_to_the_initial_state(replayed, short, initial_soc):
+    assert_as_simulated(replayed(short, IDEAL + f"initial_soc = {initial_soc}", tick_s=60)[0].summary)
+
+
+@pytest.mark.parametrize("plant", ["", "storage = 'supply'"])
+def test_a_killed_run_resumes_to_the_bill_of_an_unbroken_one(replayed, short, tmp_path, plant):
+    killed = tmp_path / "killed"
+
+    def copy_what_a_kill_would_leave(_, done):
+        if done > 0.56 and not killed.exists():
+            with closing(sqlite3.connect(tmp_path / "run0/run.sqlite")) as db:
+                if (db.execute("SELECT max(time_s) FROM samples").fetchone()[0] or 0) > 3600:
+                    shutil.copytree(tmp_path / "run0", killed, ignore=shutil.ignore_patterns("*-shm"))
+
+    whole = replayed(short, plant, tick_s=20, during=copy_what_a_kill_would_leave)[0].summary
+    resumed = resume(killed).summary
+    assert resumed["status"] == "completed"
+    assert resumed["measured"]["bill"] == pytest.approx(whole["measured"]["bill"], rel=0.01)
+    assert "resumed after a gap" in json.dumps(resumed["warnings"])
+    with pytest.raises(hil.InputError, match="is complete"):
+        resume(killed)
+
+
+def test_a_run_does_not_resume_on_changed_inputs(replayed, short, tmp_path):
+    run, _ = replayed(short, during=lambda virtual, _: virtual.inject("bms", "hot_cell"))
+    with (tmp_path / "house.csv").open("a") as file:
+        file.write("\n")
+    with pytest.raises(hil.InputError, match=r"house\.csv has changed"):
+        resume(run.folder)
