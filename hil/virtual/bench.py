@@ -1,41 +1,18 @@
 """The virtual bench: the plant, and its instruments served on loopback."""
 
-import math
+from copy import deepcopy
 from functools import partial
 from typing import Any, Self
 
-from hil.virtual.chroma_grid import Chroma61800
-from hil.virtual.chroma_load import Chroma63800
-from hil.virtual.chroma_pv import Chroma62000H
-from hil.virtual.device import Device
-from hil.virtual.ea_supply import EaPsb10000
-from hil.virtual.eastron import EastronSdm630
-from hil.virtual.element import Element
+from hil.virtual.analyzers import sensor_ratios
 from hil.virtual.equipment import Output
 from hil.virtual.faults import Injector
 from hil.virtual.modbus import ModbusDevice
-from hil.virtual.pack import Pack
 from hil.virtual.plant import Plant
 from hil.virtual.port import Port
-from hil.virtual.pylontech import PylontechBms
-from hil.virtual.scpi import Instrument
 from hil.virtual.server import HAS_PTY, HOST, Server
 from hil.virtual.spec import PlantSpec
-from hil.virtual.sunspec_inverters import SunSpecBatteryInverter, SunSpecPvInverter
-from hil.virtual.yokogawa import YokogawaWt500
-
-_LOWEST_PACK_V, _ANALYZER_A = 42, 40
-_MODELS = {
-    Chroma62000H: "chroma-62000h-s",
-    Chroma61800: "chroma-61800",
-    Chroma63800: "chroma-63800",
-    EaPsb10000: "ea-psb-10000",
-    YokogawaWt500: "yokogawa-wt500",
-    EastronSdm630: "eastron-sdm630",
-    SunSpecPvInverter: "sunspec-pv",
-    SunSpecBatteryInverter: "sunspec-124",
-    PylontechBms: "pylontech",
-}
+from hil.virtual.twins import Twin, twins_of
 
 
 class VirtualBench:
@@ -46,58 +23,28 @@ class VirtualBench:
 
     def __init__(self, spec: PlantSpec | None = None, *, pty: bool = HAS_PTY, real_time: bool = False) -> None:
         self.spec = spec or PlantSpec()
-        self.plant = plant = Plant(self.spec)
-        self.dc_sensor_ratio = math.ceil(self.spec.battery_rated_w / (_LOWEST_PACK_V * _ANALYZER_A))
+        self.plant = Plant(self.spec)
+        self.dc_sensor_ratio = sensor_ratios(self.spec)["battery_dc"]
         self.addresses: dict[str, str] = {}
         self._pty, self._real_time = pty, real_time
         self._injectors: dict[str, Injector] = {}
-        self._outputs: dict[str, Output] = {"pv": plant.pv, "grid": plant.grid}
-        self.devices: dict[str, Device] = {"pv": Chroma62000H(plant), "grid": Chroma61800(plant)}
-        for number, load in enumerate(plant.loads, 1):
-            self._outputs[f"load_{number}"] = load
-            self.devices[f"load_{number}"] = Chroma63800(plant, load)
-        if isinstance(plant.storage, Pack):
-            self.devices["bms"] = PylontechBms(plant.storage)
-        else:
-            self._outputs["supply"] = plant.storage
-            self.devices["supply"] = EaPsb10000(plant, plant.storage)
-        self.devices |= {
-            "analyzer_1": self._analyzer("VIRTUAL04", "pv_dc", "pv_ac", "load"),
-            "analyzer_2": self._analyzer("VIRTUAL05", "battery_dc", "battery_ac", None),
-            "meter": EastronSdm630(plant),
-            "pv_inverter": SunSpecPvInverter(plant),
-            "battery_inverter": SunSpecBatteryInverter(plant),
-        }
+        self._twins = twins_of(self.plant)
+        self.devices = {name: twin.device for name, twin in self._twins.items()}
 
     @property
     def instruments(self) -> dict[str, dict[str, Any]]:
         """Each instrument's table in a bench file, once the bench is open."""
-        wiring: dict[str, dict[str, Any]] = {
-            "analyzer_1": {"channels": {"pv_dc": 1, "pv_ac": 2, "load": 3}},
-            "analyzer_2": {
-                "channels": {"battery_dc": 1, "battery_ac": 2},
-                "scale": {"battery_dc": self.dc_sensor_ratio},
-            },
-            "meter": {"channels": {"grid": "total"}},
-        }
         tables = {}
         for name, address in self.addresses.items():
-            device = self.devices[name]
+            model, device, _, wiring = self._twins[name]
             unit = {"unit": device.unit} if isinstance(device, ModbusDevice) else {}
-            tables[name] = {"model": _MODELS[type(device)], "address": address, **unit, **wiring.get(name, {})}
+            tables[name] = {"model": model, "address": address, **unit, **deepcopy(dict(wiring))}
         return tables
-
-    def _analyzer(self, serial: str, *points: str | None) -> YokogawaWt500:
-        elements = [
-            Element(self.plant, f"{serial} {k}", point, self.dc_sensor_ratio if point == "battery_dc" else 1)
-            for k, point in enumerate(points)
-        ]
-        return YokogawaWt500(self.plant, serial, elements)
 
     def __enter__(self) -> Self:
         self._server = Server(self.plant.advance if self._real_time else None)
         try:
-            self.addresses = {name: self._serve(name, device) for name, device in self.devices.items()}
+            self.addresses = {name: self._serve(name, twin) for name, twin in self._twins.items()}
             self._server.start()
         except BaseException:
             self._server.close()
@@ -107,15 +54,17 @@ class VirtualBench:
     def __exit__(self, *_: object) -> None:
         self._server.close()
 
-    def _serve(self, name: str, device: Device) -> str:
+    def _serve(self, name: str, twin: Twin) -> str:
         server = self._server
-        port = Port(device, server.schedule, serial=not isinstance(device, Instrument | ModbusDevice))
-        trip = partial(self._trip, self._outputs[name]) if name in self._outputs else None
+        port = Port(twin.device, server.schedule)
+        trip = partial(self._trip, twin.output) if twin.output else None
         self._injectors[name] = Injector(port, server.schedule, trip)
         if port.serial:
             return server.open_pty(port) if self._pty else f"socket://{HOST}:{server.listen(port)}"
         number = server.listen(port)
-        return f"TCPIP::{HOST}::{number}::SOCKET" if isinstance(device, Instrument) else f"tcp://{HOST}:{number}"
+        if isinstance(twin.device, ModbusDevice):
+            return f"tcp://{HOST}:{number}"
+        return f"TCPIP::{HOST}::{number}::SOCKET"
 
     def _trip(self, output: Output) -> None:
         output.trip("current")
@@ -141,5 +90,5 @@ class VirtualBench:
     def energised(self) -> list[str]:
         """The outputs that are on, by the plant's own state. It still answers once closed."""
         with self._server.paused():
-            names = [name for name, output in self._outputs.items() if output.on]
+            names = [name for name, twin in self._twins.items() if twin.output and twin.output.on]
             return [*names, "battery_inverter"] if self.plant.battery_inverter.active else names

@@ -11,6 +11,7 @@ _HOT_C, _HIGH_V = 48.0, 3.6
 class Bms(Device):
     """A hot or high cell shows in the readings only, with no alarm: the bench's own limits must catch it."""
 
+    serial = True
     faults = ("frozen", "hot_cell", "high_cell")
 
     def __init__(self, pack: Pack) -> None:

@@ -1,7 +1,8 @@
 """Chroma 61815 regenerative grid simulator."""
 
 from hil.virtual.plant import Plant
-from hil.virtual.scpi import Error, Instrument, parse_choice, parse_switch, require
+from hil.virtual.scpi import Instrument
+from hil.virtual.scpi_syntax import Error, parse_choice, parse_switch, require
 
 _RANGE_V = {"LOW": 150.0, "HIGH": 300.0}
 _PHASE_A, _PHASE_W = 35.0, 5000.0
@@ -30,6 +31,11 @@ class Chroma61800(Instrument):
         self.choice("INSTrument:EDIT", self, "edit", "ALL")
         self.choice("INSTrument:COUPle", self, "edit", "ALL")
         self.setting("INSTrument:NSELect", self, "selected", 1, self._parse_phase, str)
+        self.add(
+            "[SOURce]:PHASe:P#",
+            lambda pair, text: require(self.parse_number(text) == self._angle_deg(pair), Error.RANGE),
+        )
+        self.add("[SOURce]:PHASe:P#?", lambda pair: f"{self._angle_deg(pair):.1f}")
         self.choice("OUTPut:MODE", self, "mode", "FIXED")
         self.choice("OUTPut:COUPling", self, "coupling", "AC")
         self.switch("OUTPut:RELay", output, "relay_closed", True)
@@ -87,6 +93,11 @@ class Chroma61800(Instrument):
         self.output.trip_a = min(self.output.trip_a, self._joined * _PHASE_A)
         return phases
 
+    def _angle_deg(self, pair: str) -> float:
+        """The plant knows only evenly spaced phases."""
+        require(pair in ("12", "13"), Error.HEADER)
+        return 120 if pair == "12" else 240
+
     def _parse_phase(self, text: str) -> int:
         return self.parse_integer(text, 1, 3 // self._joined)
 
@@ -96,7 +107,7 @@ class Chroma61800(Instrument):
         return on
 
     def _power_w(self) -> float:
-        return self.plant.terminal("grid")[1] if self.selected == 1 else 0.0
+        return self.plant.phase_w("grid", self.selected - 1)
 
     def _take_error(self) -> str:
         if not self.errors:

@@ -2,7 +2,8 @@
 
 from hil.virtual.equipment import AcLoad
 from hil.virtual.plant import Plant
-from hil.virtual.scpi import Instrument, parse_switch, require
+from hil.virtual.scpi import Instrument
+from hil.virtual.scpi_syntax import parse_switch, require
 
 _RATED_A, _RATED_W, _PEAK_A = 45.0, 4500.0, 135.0
 _FAULT_BITS = {"under-voltage": 2, "current": 32, "power": 64}
@@ -18,7 +19,7 @@ class Chroma63800(Instrument):
     def __init__(self, plant: Plant, load: AcLoad) -> None:
         super().__init__(plant, "Chroma, 63804, 0, 1.00")
         self.load = load
-        load.rated_a, load.rated_w = _RATED_A, _RATED_W
+        load.rated_a, load.trip_w = _RATED_A, _RATED_W
         self.remote = False
         self.add("SYSTem:REMote", lambda: setattr(self, "remote", True))
         self.add("SYSTem:LOCal", lambda: setattr(self, "remote", False))

@@ -2,7 +2,8 @@
 
 from hil.virtual.equipment import Curve
 from hil.virtual.plant import Plant
-from hil.virtual.scpi import Instrument, parse_choice, parse_switch, require
+from hil.virtual.scpi import Instrument
+from hil.virtual.scpi_syntax import parse_choice, parse_switch, require
 
 _RATED_V, _RATED_A, _RATED_W = 1000.0, 15.0, 15000.0
 _ALARM_BITS = {"voltage": 1, "current": 2, "power": 4}

@@ -2,6 +2,7 @@
 
 
 class Device:
+    serial = False
     single_client = False
     idle_s = 0.0  # a connection that has been quiet for longer is closed; 0 for never
     first_packet = 0  # replies come in two pieces, the first of this many bytes; 0 for whole

@@ -6,7 +6,8 @@ from typing import ClassVar
 
 from hil.virtual.equipment import DcSupply, Timer
 from hil.virtual.plant import Plant
-from hil.virtual.scpi import Command, Error, Instrument, Refused, parse_switch, require
+from hil.virtual.scpi import Command, Instrument
+from hil.virtual.scpi_syntax import Error, Refused, parse_switch, require
 
 _RATINGS = {"V": 80.0, "A": 340.0, "W": 10000.0}
 _ALARM_BITS = {"voltage": 1, "current": 2, "power": 4, "under-voltage": 32}
@@ -34,6 +35,7 @@ class EaPsb10000(Instrument):
         self._watchdog = Timer(self._expire)
         plant.timers.append(self._watchdog)
         self.add("SYSTem:LOCK", lambda text: self._lock(parse_switch(text)))
+        self.add("SYSTem:LOCK?", lambda: self.booleans[self.remote])
         self.add("SYSTem:LOCK:OWNer?", lambda: "REMOTE" if self.remote else "NONE")
         self.setting("OUTPut:[STATe]", output, "on", False, self._parse_output, lambda on: self.booleans[on])
         self._quantity("[SOURce]:VOLTage", "setpoint_v", "trip_v", "V")
@@ -47,7 +49,7 @@ class EaPsb10000(Instrument):
         self.choice("POWer:STAGe:AFTer:REMote", self, "after_remote", "AUTO", "OFF")
         self.integer(f"{_WATCHDOG}:TIMeout", self, "watchdog_s", 5, 1, 36000)
         self.switch(f"{_WATCHDOG}:ACTion", self, "watchdog_on", False)
-        self.integer("SYSTem:COMMunicate:LAN:TIMeout", self, "idle_s", 0, 0, 0)  # idle links stay open
+        self.setting("SYSTem:COMMunicate:LAN:TIMeout", self, "idle_s", 0, self._parse_idle, str)
         self.reading("SYSTem:NOMinal:VOLTage?", lambda: _RATINGS["V"], "V")
         self.reading("SYSTem:NOMinal:CURRent?", lambda: _RATINGS["A"], "A")
         self.reading("SYSTem:NOMinal:POWer?", lambda: _RATINGS["W"], "W")
@@ -113,6 +115,11 @@ class EaPsb10000(Instrument):
     def _expire(self) -> None:
         self._lock(False)
         self._watchdog_fired = True
+
+    def _parse_idle(self, text: str) -> int:
+        idle_s = self.parse_integer(text, 0, 65535)
+        require(not 0 < idle_s < 5, Error.RANGE)
+        return idle_s
 
     def _parse_output(self, text: str) -> bool:
         on = parse_switch(text)

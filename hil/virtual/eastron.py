@@ -1,14 +1,13 @@
-"""Eastron SDM630 at the grid point, behind a Modbus TCP gateway. Everything is on L1."""
+"""Eastron SDM630 at the grid point, on its serial line or behind a Modbus TCP gateway."""
 
 import math
 import struct
 from collections.abc import Mapping, Sequence
 
+from hil.virtual.grid_meter import GridMeter
 from hil.virtual.modbus import Code, ModbusDevice, require
 from hil.virtual.plant import Plant
-from hil.virtual.sensing import Integrator, Sensor
 
-_GAIN_LIMIT, _OFFSET_LIMIT_W = 0.005, 2.0
 _SETTINGS = {0x12: 0.0, 0x14: 1.0, 0x1C: 2.0}  # no parity, unit 1, 9600 baud
 _END = 0x180
 _DEVICE_CONSTANT = 0x0070
@@ -28,31 +27,25 @@ class EastronSdm630(ModbusDevice):
 
     def __init__(self, plant: Plant) -> None:
         super().__init__()
-        self._frozen: Mapping[int, float] | None = None
-        self._plant = plant
-        self._volts, self._watts = (Sensor(plant.spec, f"meter {q}", _GAIN_LIMIT) for q in "UP")
-        self._energy = Integrator(plant, "grid", self._watts)
+        self._meter = GridMeter(plant)
 
     def read_holding(self, address: int, count: int) -> Sequence[int]:
         return _floats(_SETTINGS, address, count)
 
     def read_input(self, address: int, count: int) -> Sequence[int]:
-        return _floats(self._frozen or self._measure(), address, count)
+        reading = self._meter.read()
+        import_kwh, export_kwh = reading.import_wh / 1000, reading.export_wh / 1000
+        values = {0x46: reading.frequency_hz, 0x48: import_kwh, 0x4A: export_kwh, 0x156: import_kwh + export_kwh}
+        values[0x30] = values[0x38] = 0.0
+        for k, (voltage_v, power_w) in zip((0, 2, 4), reading.phases, strict=False):
+            values[k], values[0x06 + k] = voltage_v, abs(power_w) / voltage_v
+            values[0x0C + k], values[0x12 + k], values[0x1E + k] = power_w, abs(power_w), math.copysign(1, power_w)
+            values[0x30] += values[0x06 + k]
+            values[0x38] += abs(power_w)
+        if reading.phases:
+            values[0x34], values[0x3E] = reading.power_w, math.copysign(1, reading.power_w)
+        return _floats(values, address, count)
 
     def set_fault(self, fault: str, active: bool) -> None:
         super().set_fault(fault, active)
-        self._frozen = (self._frozen or self._measure()) if "frozen" in self.active_faults else None
-
-    def _measure(self) -> Mapping[int, float]:
-        true_v, true_w = self._plant.terminal("grid")
-        self._energy.count(_OFFSET_LIMIT_W)
-        import_kwh, export_kwh = self._energy.forward_wh / 1000, self._energy.reverse_wh / 1000
-        values = {0x48: import_kwh, 0x4A: export_kwh, 0x156: import_kwh + export_kwh}
-        if true_v:
-            voltage_v, power_w = self._volts.read(true_v, 0.0), self._watts.read(true_w, _OFFSET_LIMIT_W)
-            values[0x00], values[0x46] = voltage_v, self._plant.grid.frequency_hz
-            values[0x06] = values[0x30] = abs(power_w) / voltage_v
-            values[0x0C] = values[0x34] = power_w
-            values[0x12] = values[0x38] = abs(power_w)
-            values[0x1E] = values[0x3E] = math.copysign(1, power_w)
-        return values
+        self._meter.freeze("frozen" in self.active_faults)

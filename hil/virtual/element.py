@@ -8,7 +8,7 @@ from hil.virtual.sensing import Integrator, Sensor
 
 ACCURACY = 0.001  # of the reading, and again of the range
 _OVER_RANGE = 1.4
-_FUNCTIONS = ("URMS", "UDC", "IRMS", "IDC", "FU", "P", "S", "Q", "LAMB", "PHI", "WH", "WHP", "WHM")
+_FUNCTIONS = ("URMS", "UDC", "IRMS", "IDC", "FU", "P", "PDC", "S", "Q", "LAMB", "PHI", "WH", "WHP", "WHM")
 
 
 @dataclass
@@ -62,8 +62,8 @@ class Element:
         self._true_v, power_w = self._plant.terminal(self._point) if self._point else (0.0, 0.0)
         self._true_w = power_w / self._ratio
         self._true_a = self._true_w / self._true_v if self._true_v else 0.0
-        self._voltage_fits = self.voltage.holds(self._true_v)
-        self._current_fits = self.current.holds(abs(self._true_a))
+        self.voltage_fits = self.voltage.holds(self._true_v)
+        self.current_fits = self.current.holds(abs(self._true_a))
 
     def freeze(self, frozen: bool) -> None:
         """Keep showing the present readings."""
@@ -75,16 +75,18 @@ class Element:
         if self._frozen:
             return self._frozen[function]
         if function in ("URMS", "UDC"):
-            return self._level(function, self._volts, self._true_v, self.voltage, self._voltage_fits)
+            return self._level(function, self._volts, self._true_v, self.voltage, self.voltage_fits)
         if function in ("IRMS", "IDC"):
-            return self._level(function, self._amperes, self._true_a, self.current, self._current_fits)
+            return self._level(function, self._amperes, self._true_a, self.current, self.current_fits)
         if function == "FU":
             return self._plant.grid.frequency_hz if self._true_v and not self._dc else math.nan
-        if not (self._voltage_fits and self._current_fits):
+        if not (self.voltage_fits and self.current_fits):
             return math.inf
         if function in ("P", "S"):
             power_w = self.watts.read(self._true_w, self._offset_limit_w)
             return power_w if function == "P" else abs(power_w)
+        if function == "PDC":
+            return self.watts.read(self._true_w if self._dc else 0.0, self._offset_limit_w)
         if function == "Q":
             return 0.0
         if function in ("LAMB", "PHI"):

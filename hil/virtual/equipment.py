@@ -39,6 +39,9 @@ class Curve(NamedTuple):
     vmp_v: float = 0.0
     imp_a: float = 0.0
 
+    def scaled(self, voltage: float, current: float) -> "Curve":
+        return Curve(self.voc_v * voltage, self.isc_a * current, self.vmp_v * voltage, self.imp_a * current)
+
 
 @lru_cache(maxsize=8)
 def _curve_voltage_v(curve: Curve, power_w: float) -> float:
@@ -123,19 +126,23 @@ class AcLoad(Output):
     mode: str = "POW"
     setpoint_a: float = 0.0
     setpoint_w: float = 0.0
+    setpoint_ohm: float = math.inf
     peak_limit_a: float = math.inf
+    limit_w: float = math.inf
     rated_a: float = math.inf
-    rated_w: float = math.inf
+    trip_w: float = math.inf
+    least_v: float = 45.0
     power_w: float = 0.0
 
     def draw_w(self, voltage_v: float) -> float:
-        if self.on and voltage_v < 45:
+        if self.on and voltage_v < self.least_v:
             self.trip("under-voltage")
         self.power_w = 0.0
         if self.on:
-            wanted_w = self.setpoint_w if self.mode == "POW" else self.setpoint_a * voltage_v
-            self.power_w = min(wanted_w, min(self.peak_limit_a / math.sqrt(2), self.rated_a) * voltage_v)
-            if self._trip_above("power", self.power_w, self.rated_w):
+            wanted_a = self.setpoint_a if self.mode == "CURR" else voltage_v / self.setpoint_ohm
+            wanted_w = self.setpoint_w if self.mode == "POW" else wanted_a * voltage_v
+            self.power_w = min(wanted_w, self.limit_w, min(self.peak_limit_a / math.sqrt(2), self.rated_a) * voltage_v)
+            if self._trip_above("power", self.power_w, self.trip_w):
                 self.power_w = 0.0
         return self.power_w
 
@@ -166,6 +173,14 @@ class DcSupply(Output):
     @property
     def current_a(self) -> float:
         return self.power_w / self.setpoint_v if self.power_w else 0.0
+
+    def hold_voltage(self, voltage_v: float, least_a: float, most_a: float) -> None:
+        """Voltage priority, between currents that are negative when sinking."""
+        self.setpoint_v, self.sink_a, self.source_a = voltage_v, -least_a, most_a
+
+    def drive_current(self, current_a: float, least_v: float, most_v: float) -> None:
+        """Current priority. The inverter sets the current, so the voltage runs into one of its limits."""
+        self.hold_voltage(least_v if current_a < 0 else most_v, min(current_a, 0.0), max(current_a, 0.0))
 
     def limits_w(self) -> tuple[float, float]:
         """The most that it can take and give."""

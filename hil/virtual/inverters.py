@@ -90,12 +90,14 @@ class PvInverter:
 
 
 class BatteryInverter:
-    """Powers are positive when charging. It drives the grid point to zero, as far as its window allows."""
+    """Powers are positive when charging. It drives the grid point to its target, as far as its window allows."""
 
     def __init__(self, spec: PlantSpec) -> None:
-        self.rated_w = spec.battery_rated_w
+        self.rated_w = self.ac_rated_w = spec.battery_rated_w
+        self.pv_w = 0.0  # at its own PV input
         self.window_w = (0.0, 0.0)  # least and most AC power
         self.grid_charging = False
+        self.grid_target_w = 0.0
         self.obedience = 1  # 0 ignores the setpoint, -1 moves the wrong way
         self.ac = Lag(spec.lag_s, self.rated_w)
         self.due_s = math.inf  # when the next decision has waited out the dead time
@@ -139,7 +141,7 @@ class BatteryInverter:
         return self.flow
 
     def _decide(self, surplus_w: float, time_s: float) -> None:
-        wanted_w = min(max(surplus_w, self.window_w[0]), self.window_w[1])
+        wanted_w = min(max(surplus_w + self.grid_target_w, self.window_w[0]), self.window_w[1])
         if not self.grid_charging:
             wanted_w = min(wanted_w, max(surplus_w, 0.0))
         wanted_w *= self.obedience

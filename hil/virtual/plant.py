@@ -1,6 +1,7 @@
 """The coupled plant: one single-phase AC node, stepped from event to event."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from hil.virtual.equipment import AcLoad, DcSupply, GridSource, PvSource, Timer
@@ -35,6 +36,7 @@ class Plant:
 
     def __init__(self, spec: PlantSpec) -> None:
         self.spec = spec
+        self.phases = 1
         self.time_s = 0.0
         self.pv = PvSource()
         self.grid = GridSource()
@@ -43,6 +45,7 @@ class Plant:
         self.pv_inverter = PvInverter(spec)
         self.battery_inverter = BatteryInverter(spec)
         self.timers: list[Timer] = [self.grid.overload]
+        self.guards: list[Callable[[], bool]] = []  # instruments' own trips; True when one acts
         self.energy = {point: Tally() for point in POINTS}
         self.path_wh = dict.fromkeys(("pv", "charge", "discharge"), (0.0, 0.0))  # input, output
         self.standby_wh = 0.0
@@ -63,6 +66,16 @@ class Plant:
     @property
     def soc(self) -> float | None:
         return self.storage.soc if isinstance(self.storage, Pack) else None
+
+    @property
+    def inverter_wh(self) -> tuple[float, float]:
+        """What the battery inverter has given and taken on its AC side."""
+        tally = self.energy["battery_ac"]
+        return tally.reverse_wh, tally.forward_wh
+
+    def phase_w(self, point: str, phase: int) -> float:
+        """The power at an AC point on one phase, counted from 0."""
+        return self.terminal(point)[1] if phase == 0 else 0.0
 
     def terminal(self, point: str) -> tuple[float, float]:
         """The voltage and the power at a measuring point."""
@@ -85,6 +98,7 @@ class Plant:
                 self.pv.carry(pv.dc_w)
                 or self.storage.carry(battery.dc_w)
                 or self.grid.carry(self._powers_w[-1], self.time_s)
+                or (self.guards and any(guard() for guard in self.guards))
             ):
                 return
 

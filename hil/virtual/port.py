@@ -24,8 +24,8 @@ class Link:
 class Port:
     """Replies keep their order: a late one holds up the rest on its connection, or on the whole serial line."""
 
-    def __init__(self, device: Device, schedule: sched.scheduler, *, serial: bool) -> None:
-        self.device, self.serial = device, serial
+    def __init__(self, device: Device, schedule: sched.scheduler) -> None:
+        self.device, self.serial = device, device.serial
         self.links: list[Link] = []
         self.silent = False
         self.next_reply: tuple[str, float] | None = None  # a fault, and its delay

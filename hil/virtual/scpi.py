@@ -1,91 +1,21 @@
-"""SCPI syntax: headers, compound messages, settings and the error queue. Dialects build on this."""
+"""An SCPI instrument: compound messages, settings and the error queue. Dialects build on this."""
 
 import inspect
-import itertools
 import math
 import re
 from collections import deque
 from collections.abc import Callable, Mapping
-from enum import Enum
-from functools import cache, lru_cache
 from typing import ClassVar, NamedTuple, TypeVar
 
 from hil.virtual.device import Device
 from hil.virtual.plant import Plant
+from hil.virtual.scpi_syntax import Error, Refused, parse_choice, parse_switch, require, resolve, short_form, spellings
 
 T = TypeVar("T")
 Bound = float | Callable[[], float]
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(E[+-]?\d+)?\s*([A-Z]*)", re.ASCII)
-_SUFFIX = re.compile(r"(?<=[A-Z])\d{1,4}(?=:|\?|$)", re.ASCII)
 _QUEUE_LENGTH = 16
-
-
-class Error(Enum):
-    DATA_TYPE = (-104, "Data type error")
-    EXTRA_PARAMETER = (-108, "Parameter not allowed")
-    MISSING_PARAMETER = (-109, "Missing parameter")
-    HEADER = (-113, "Undefined header")
-    LOCAL = (-201, "Invalid while in local")
-    CONFLICT = (-221, "Settings conflict")
-    RANGE = (-222, "Data out of range")
-    TOO_LONG = (-223, "Too much data")
-    ILLEGAL = (-224, "Illegal parameter value")
-    OVERFLOW = (-350, "Queue overflow")
-    INTERRUPTED = (-410, "Query INTERRUPTED")
-    DEADLOCKED = (-430, "Query DEADLOCKED")
-    UNTERMINATED = (-440, "Query UNTERMINATED after indefinite response")
-
-    def __init__(self, code: int, text: str) -> None:
-        self.code, self.text = code, text
-        self.event_bit = 64 >> (-code // 100)  # command 32, execution 16, device 8, query 4
-
-
-class Refused(Exception):
-    def __init__(self, error: Error) -> None:
-        self.error = error
-
-
-def require(condition: object, error: Error = Error.CONFLICT) -> None:
-    if not condition:
-        raise Refused(error)
-
-
-def short_form(mnemonic: str) -> str:
-    return "".join(letter for letter in mnemonic if not letter.islower())
-
-
-def parse_choice(text: str, *choices: str) -> str:
-    """The short form of the choice that `text` spells."""
-    for choice in choices:
-        if text in (choice.upper(), short_form(choice)):
-            return short_form(choice)
-    raise Refused(Error.ILLEGAL)
-
-
-def parse_switch(text: str) -> bool:
-    return parse_choice(text, "ON", "OFF", "1", "0") in ("ON", "1")
-
-
-@cache
-def _spellings(pattern: str) -> list[str]:
-    """Every header that a pattern like `[SOURce]:VOLTage?` stands for; `#` marks a numeric suffix."""
-    nodes = [
-        {node.strip("[]").upper(), short_form(node.strip("[]"))} | ({""} if node[0] == "[" else set())
-        for node in pattern.removesuffix("?").split(":")
-    ]
-    mark = "?" if pattern.endswith("?") else ""
-    return [":".join(filter(None, spelling)) + mark for spelling in itertools.product(*nodes)]
-
-
-@lru_cache(maxsize=1024)
-def _resolve(path: str, header: str) -> tuple[str, tuple[str, ...], str]:
-    """A header's table key and suffixes, and the path that the next header in the message starts from."""
-    if header.startswith("*"):
-        return header, (), path
-    full = header[1:] if header.startswith(":") else path + header
-    key = "" if "#" in full else _SUFFIX.sub("#", full)
-    return key, tuple(_SUFFIX.findall(full)), full[: full.rfind(":") + 1]
 
 
 class Command(NamedTuple):
@@ -99,6 +29,7 @@ class Instrument(Device):
     """A refused command is silent and changes nothing; a refused query has no reply."""
 
     booleans = ("OFF", "ON")
+    request_end, reply_end = b"\n", "\n"
     exponents = True
     loses_unread_reply = False
     longest_message = 4096
@@ -115,14 +46,20 @@ class Instrument(Device):
         self.add("*RST", self.reset)
         self.add("*CLS", self.clear_status)
         self.add("*OPC?", lambda: "1")
+        self.add("*WAI", lambda: None)
+        self.add("*TST?", lambda: "0")
+        self.add("*STB?", lambda: str(4 * bool(self.errors)))
         self.add("*ESR?", self._take_events)
 
-    def add(self, pattern: str, run: Callable[..., str | None]) -> None:
-        """`run` gets the header's numeric suffixes, then the parameters, as upper-case text."""
-        parameters = inspect.signature(run).parameters.values()
-        least = sum(parameter.default is parameter.empty for parameter in parameters)
-        command = Command(pattern, run, least, len(parameters))
-        self._commands.update(dict.fromkeys(_spellings(pattern), command))
+    def add(self, pattern: str, run: Callable[..., str | None], parameters: tuple[int, int] | None = None) -> None:
+        """`run` gets the header's numeric suffixes, then the parameters, as upper-case text.
+
+        Its signature says how few and how many it takes, unless `parameters` does.
+        """
+        named = inspect.signature(run).parameters.values()
+        least, most = parameters or (sum(each.default is each.empty for each in named), len(named))
+        command = Command(pattern, run, least, most)
+        self._commands.update(dict.fromkeys(spellings(pattern), command))
 
     def setting(
         self,
@@ -150,6 +87,11 @@ class Instrument(Device):
             lambda text: self.parse_number(text, low, high, unit),
             lambda value: self.show(value, unit),
         )
+
+    def bounded(self, pattern: str, owner: object, name: str, default: float, low: float, high: float) -> None:
+        """A number that takes MIN and MAX, in its query too."""
+        self.setting(pattern, owner, name, default, lambda text: self.parse_level(text, low, high), str)
+        self.add(pattern + "?", lambda end=None: self.show_end(getattr(owner, name), end, low, high))
 
     def integer(self, pattern: str, owner: object, name: str, default: int, low: int, high: int) -> None:
         self.setting(pattern, owner, name, default, lambda text: self.parse_integer(text, low, high), str)
@@ -182,6 +124,16 @@ class Instrument(Device):
         require(value.is_integer(), Error.ILLEGAL)
         return int(value)
 
+    def parse_level(self, text: str, low: float, high: float) -> float:
+        ends = {"MIN": low, "MINIMUM": low, "MAX": high, "MAXIMUM": high}
+        return ends[text] if text in ends else self.parse_number(text, low, high)
+
+    def show_end(self, value: float, end: str | None, low: float, high: float) -> str:
+        """A setting, or the end of its range that the query names."""
+        if end is not None:
+            value = low if parse_choice(end, "MINimum", "MAXimum") == "MIN" else high
+        return self.show(value, "")
+
     def show(self, value: float, unit: str) -> str:
         """A number as this dialect sends it."""
         raise NotImplementedError
@@ -193,6 +145,7 @@ class Instrument(Device):
     def restart(self) -> None:
         self.reset()
         self.clear_status()
+        self.apply()
         self.plant.update()
 
     def clear_status(self) -> None:
@@ -211,7 +164,7 @@ class Instrument(Device):
         return str(events)
 
     def respond(self, received: bytearray) -> bytes:
-        *messages, rest = received.split(b"\n")
+        *messages, rest = received.split(self.request_end)
         received[:] = rest
         replies = ""
         for message in messages:
@@ -220,10 +173,17 @@ class Instrument(Device):
                 self.report(Error.INTERRUPTED)
             if len(message) >= self.longest_message:
                 self.report(Error.TOO_LONG)
-            elif answers := self.handle(message.upper().decode("latin-1")):
-                replies += ";".join(answers) + "\n"
+            elif answers := self.handle(self.decode(message)):
+                replies += ";".join(answers) + self.reply_end
             self.apply()
         return replies.encode("latin-1")
+
+    def decode(self, message: bytearray) -> str:
+        return message.upper().decode("latin-1")
+
+    def arguments_of(self, command: Command, arguments: tuple[str, ...]) -> tuple[str, ...]:
+        """For a dialect to take off what is not the command's own."""
+        return arguments
 
     def handle(self, message: str) -> list[str]:
         """Carry out one message, and return the answers to its queries."""
@@ -231,13 +191,14 @@ class Instrument(Device):
         for unit in message.split(";"):
             if not (words := unit.split(None, 1)):
                 continue
-            key, arguments, path = _resolve(path, words[0])
+            key, arguments, path = resolve(path, words[0])
             if len(words) > 1:
                 arguments += tuple([word.strip() for word in words[1].split(",")])
             try:
                 command = self._commands.get(key)
                 if command is None:
                     raise Refused(Error.HEADER)
+                arguments = self.arguments_of(command, arguments)
                 require(len(arguments) >= command.least, Error.MISSING_PARAMETER)
                 require(len(arguments) <= command.most, Error.EXTRA_PARAMETER)
                 if key[-1] == "?":

@@ -20,12 +20,31 @@ class Loss(BaseModel):
         super().__init__(constant=constant, linear=linear, quadratic=quadratic, **unknown)
 
 
+class Models(BaseModel):
+    """Which instrument plays each role."""
+
+    model_config = _CHECKED
+
+    pv: Literal["chroma-62000h-s", "ametek-terrasas", "keysight-pv8900"] = "chroma-62000h-s"
+    supply: Literal["ea-psb-10000", "itech-it6000c", "keysight-rp7900"] = "ea-psb-10000"
+    grid: Literal["chroma-61800", "ametek-mx"] = "chroma-61800"
+    load: Literal["chroma-63800", "itech-it8600"] = "chroma-63800"
+    analyzer: Literal["yokogawa-wt500", "chroma-66204"] = "yokogawa-wt500"
+    meter: Literal["eastron-sdm630", "sunspec-meter"] = "eastron-sdm630"
+    inverter: Literal["sunspec-124", "sunspec-704", "victron-ess", "sma-storage", "sungrow-sh", "solaredge-storage"] = (
+        "sunspec-124"
+    )
+    bms: Literal["pylontech", "jbd"] = "pylontech"
+
+
 class PlantSpec(BaseModel):
     """What the plant really is, as opposed to what a scenario believes."""
 
     model_config = _CHECKED
 
     storage: Literal["pack", "supply"] = "pack"
+    models: Models = Models()
+    rtu: bool = False  # the Modbus meter and the battery inverter are on serial lines
     seed: int = 0
     meter_error: float = Field(default=1.0, ge=0, le=10)  # in units of each meter's accuracy limits
     ambient_c: float = Field(default=23.0, ge=-30, le=70)

@@ -34,8 +34,8 @@ def text(offset: int, size: int, value: str) -> dict[int, float]:
     return dict(enumerate(struct.unpack(f">{size}H", value.encode().ljust(2 * size, b"\0")), offset))
 
 
-def counter(offset: int, value: float) -> dict[int, float]:
-    return {offset: int(value) >> 16, offset + 1: int(value) & 0xFFFF}
+def counter(offset: int, value: float, size: int = 2) -> dict[int, float]:
+    return {offset + k: int(value) >> 16 * (size - 1 - k) & 0xFFFF for k in range(size)}
 
 
 def scale_factor(value: float, most: int) -> int:
@@ -43,9 +43,9 @@ def scale_factor(value: float, most: int) -> int:
     return next(exponent for exponent in range(-2, 10) if abs(value) <= most * 10.0**exponent)
 
 
-def common(length: int, name: str, serial: str) -> Model:
-    points = text(2, 16, "hil-bench") | text(18, 16, name) | text(34, 8, "") | text(42, 8, "1.0")
-    return Model(block(1, length, range(67, length + 2), points | text(50, 16, serial) | {66: 1}))
+def common(length: int, name: str, serial: str, maker: str = "hil-bench", unit: int = 1) -> Model:
+    points = text(2, 16, maker) | text(18, 16, name) | text(34, 8, "") | text(42, 8, "1.0")
+    return Model(block(1, length, range(67, length + 2), points | text(50, 16, serial) | {66: unit}))
 
 
 def inverter(live: Callable[[], Points]) -> Model:
@@ -65,9 +65,8 @@ def nameplate(der_type: int, rated_w: float, points: Points) -> Model:
     return Model(block(120, 26, signed, {**ratings, **points}))
 
 
-class SunSpecDevice(ModbusDevice):
+class SunSpecMap:
     def __init__(self, *models: Model) -> None:
-        super().__init__()
         self._map: list[tuple[int, Model]] = []
         self._end = BASE
         for model in (Model([0x5375, 0x6E53]), *models, Model([0xFFFF, 0])):
@@ -77,7 +76,7 @@ class SunSpecDevice(ModbusDevice):
     def address_of(self, model_id: int) -> int:
         return next(start for start, model in self._map if model.registers[0] == model_id)
 
-    def read_holding(self, address: int, count: int) -> Sequence[int]:
+    def read(self, address: int, count: int) -> Sequence[int]:
         end = address + count
         require(address >= BASE and end <= self._end, Code.ADDRESS)
         words: list[int] = []
@@ -85,6 +84,17 @@ class SunSpecDevice(ModbusDevice):
             if address < start + len(registers) and start < end:
                 words += _filled(registers, live())[max(address - start, 0) : end - start]
         return words
+
+
+class SunSpecDevice(ModbusDevice):
+    """Serves a map, and nothing else."""
+
+    def __init__(self, *models: Model) -> None:
+        super().__init__()
+        self.map = SunSpecMap(*models)
+
+    def read_holding(self, address: int, count: int) -> Sequence[int]:
+        return self.map.read(address, count)
 
     def write(self, address: int, values: Sequence[int]) -> None:
         raise Refused(Code.ADDRESS)

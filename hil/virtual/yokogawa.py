@@ -8,7 +8,8 @@ from typing import ClassVar
 
 from hil.virtual.element import ACCURACY, Element, Range
 from hil.virtual.plant import Plant
-from hil.virtual.scpi import Command, Error, Instrument, parse_choice, parse_switch, require, short_form
+from hil.virtual.scpi import Command, Instrument
+from hil.virtual.scpi_syntax import Error, parse_choice, parse_switch, require, short_form
 
 _FUNCTIONS = ("URMS", "IRMS", "P", "S", "Q", "LAMBda", "PHI", "FU", "UDC", "IDC", "TIME", "WH", "WHP", "WHM")
 _RATES_S = (0.1, 0.2, 0.5, 1, 2, 5)
@@ -33,6 +34,7 @@ def _echo(pattern: str) -> str:
 
 
 class YokogawaWt500(Instrument):
+    inputs = 3
     single_client = True
     faults = ("frozen",)
     booleans = ("0", "1")
@@ -68,6 +70,7 @@ class YokogawaWt500(Instrument):
         self.add("INTEGrate:STATe?", lambda: self._integration)
         self.update_filter = "NEV"
         self.add("STATus:FILTer#", self._set_filter)
+        self.add("STATus:FILTer#?", lambda suffix: self.update_filter if suffix == "1" else "NEV")
         self.add("STATus:EESR?", self._take_update)
         self.add("COMMunicate:WAIT", self._wait)
         self.add("STATus:ERRor?", self._take_error)

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 import serial
+from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 from hil.virtual.bench import VirtualBench
 from hil.virtual.server import HAS_PTY
@@ -40,38 +41,55 @@ class Rig:
     def hang_up(self, name):
         self._links.pop(name).close()
 
-    def send(self, name, *messages):
+    def send(self, name, *messages, end=b"\n"):
         for message in messages:
-            self.link(name).sendall(message.encode("latin-1") + b"\n")
+            self.link(name).sendall(message.encode("latin-1") + end)
             self.advance(0)
 
-    def ask(self, name, message):
-        self.link(name).sendall(message.encode() + b"\n")
+    def ask(self, name, message, end=b"\n"):
+        self.link(name).sendall(message.encode() + end)
         reply = b""
-        while not reply.endswith(b"\n"):
+        while not reply.endswith(end):
             part = self.link(name).recv(65536)
             assert part, "closed"
             reply += part
         return reply[:-1].decode()
 
-    def modbus(self, name, request, unit=1):
+    def modbus(self, name, request, unit=None):
         """The reply's data, or its exception code."""
-        link = self.link(name)
+        link, unit = self.link(name), unit or self.bench.instruments[name]["unit"]
         link.sendall(struct.pack(">HHHB", 77, 0, len(request) + 1, unit) + request)
         reply = link.recv(300)
         assert struct.unpack(">HHHB", reply[:7]) == (77, 0, len(reply) - 6, unit)
         return reply[8] if reply[7] & 0x80 else reply[8:]
 
-    def read(self, name, address, layout, function=3):
-        data = self.modbus(name, struct.pack(">BHH", function, address, struct.calcsize(">" + layout) // 2))
+    def read(self, name, address, layout, function=3, unit=None):
+        data = self.modbus(name, struct.pack(">BHH", function, address, struct.calcsize(">" + layout) // 2), unit)
         return data if isinstance(data, int) else struct.unpack(">" + layout, data[1:])
 
-    def store(self, offset, *values):
-        """Write to model 124; the exception code, or None."""
-        count = len(values)
-        request = struct.pack(f">BHHB{count}h", 16, 40149 + offset, count, 2 * count, *values)
-        reply = self.modbus("battery_inverter", request)
+    def write(self, address, layout, *values, unit=None):
+        """Write to the battery inverter, with FC6 where that will do; the exception code, or None."""
+        data = struct.pack(">" + layout, *values)
+        head = (
+            struct.pack(">BHHB", 16, address, len(data) // 2, len(data)) if data[2:] else struct.pack(">BH", 6, address)
+        )
+        reply = self.modbus("battery_inverter", head + data, unit)
         return reply if isinstance(reply, int) else None
+
+    def store(self, offset, *values):
+        """Write to model 124."""
+        return self.write(40149 + offset, f"{len(values)}h", *values)
+
+    def settled_w(self, point="battery_ac", seconds=10):
+        self.advance(seconds)
+        return self.plant.power_w[point]
+
+    def scan(self, name):
+        unit = self.bench.instruments[name]["unit"]
+        device = SunSpecModbusClientDeviceTCP(slave_id=unit, ipaddr="127.0.0.1", ipport=self.port(name), timeout=10)
+        device.scan()
+        device.close()
+        return device
 
     def grid_on(self):
         self.send("grid", "INST:PHAS SINGLE;:CURR:LIM 100;:VOLT:RANG HIGH;AC 230;:FREQ 50;:OUTP ON")

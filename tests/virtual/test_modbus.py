@@ -3,16 +3,8 @@ import struct
 
 import pytest
 from pytest import approx
-from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 MODE, RESERVE, OUT_RATE, IN_RATE, REVERT, GRID_CHARGING = 5, 7, 12, 13, 15, 17
-
-
-def scan(lab, name):
-    device = SunSpecModbusClientDeviceTCP(slave_id=1, ipaddr="127.0.0.1", ipport=lab.port(name), timeout=10)
-    device.scan()
-    device.close()
-    return device
 
 
 def test_an_independent_client_reads_both_inverters(rig):
@@ -20,7 +12,7 @@ def test_an_independent_client_reads_both_inverters(rig):
     lab.sun(3000)
     lab.charge(-2000)
     lab.advance(60)
-    pv, battery = scan(lab, "pv_inverter"), scan(lab, "battery_inverter")
+    pv, battery = lab.scan("pv_inverter"), lab.scan("battery_inverter")
     assert [model.model_id for model in pv.model_list] == [1, 101, 120, 123]
     assert lab.read("pv_inverter", 40070, "2H") == (64901, 11)  # which it skips as unknown
     assert [model.model_id for model in battery.model_list] == [1, 101, 120, 124, 160]

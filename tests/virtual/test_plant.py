@@ -34,7 +34,14 @@ def test_losses_match_the_worked_schmidt_sauer_example():
 
 @pytest.mark.parametrize(
     "fields",
-    [{"modules": 0}, {"lag_s": math.nan}, {"module": 3}, {"pv_loss": {"square": 1}}, {"storage": "x"}],
+    [
+        {"modules": 0},
+        {"lag_s": math.nan},
+        {"module": 3},
+        {"pv_loss": {"square": 1}},
+        {"storage": "x"},
+        {"models": {"wind": "x"}},
+    ],
 )
 def test_a_bad_spec_names_its_key(fields):
     with pytest.raises(ValidationError) as caught:

@@ -1,11 +1,13 @@
 import random
 import socket
 import threading
+from typing import get_args
 
 import pytest
 from pytest import approx
 
 from hil.virtual.bench import VirtualBench
+from hil.virtual.spec import Models
 
 
 def test_forms_case_and_compound_paths(rig):
@@ -183,16 +185,20 @@ def test_analyzer_errors_are_seeded_and_follow_the_range(rig):
     assert error_w(1, 40) == error_w(1, 40)
 
 
-def test_every_device_survives_garbage(rig):
+@pytest.mark.parametrize("choice", range(6))
+def test_every_device_survives_garbage(rig, choice):
     draw = random.Random(0)
-    for storage in ("pack", "supply"):
-        lab = rig(storage=storage, pty=False)
-        for name in lab.bench.addresses:
-            with lab.connect(name) as link:
-                for _ in range(20):
-                    link.sendall(draw.randbytes(draw.randrange(1, 200)) + b";:;?\r\n")
-                    lab.advance(0)
-        assert lab.ask("pv", "*OPC?") == "1"
+    names = {role: get_args(field.annotation) for role, field in Models.model_fields.items()}
+    models = {role: choices[choice % len(choices)] for role, choices in names.items()}
+    lab = rig(storage="pack" if choice < 3 else "supply", models=models, rtu=choice in (1, 4), pty=False)
+    for name in lab.bench.addresses:
+        with lab.connect(name) as link:
+            for _ in range(20):
+                link.sendall(draw.randbytes(draw.randrange(1, 200)) + b";:;?\r\n")
+                lab.advance(0)
+        lab.inject(name, "restart")
+    assert lab.ask("grid", "*OPC?") == "1"
+    assert {table["model"] for table in lab.bench.instruments.values()} <= {*models.values(), "sunspec-pv"}
 
 
 def test_closing_leaves_nothing_behind():

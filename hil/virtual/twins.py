@@ -1,0 +1,88 @@
+"""The instruments that a plant's spec asks for."""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from hil.virtual.ametek_grid import AmetekMx
+from hil.virtual.analyzers import analyzers
+from hil.virtual.chroma_grid import Chroma61800
+from hil.virtual.chroma_load import Chroma63800
+from hil.virtual.chroma_pv import Chroma62000H
+from hil.virtual.device import Device
+from hil.virtual.ea_supply import EaPsb10000
+from hil.virtual.eastron import EastronSdm630
+from hil.virtual.equipment import Output
+from hil.virtual.itech_load import ItechIt8600
+from hil.virtual.itech_supply import ItechIt6000c
+from hil.virtual.jbd import JbdBms
+from hil.virtual.keysight_pv import KeysightPv8900
+from hil.virtual.keysight_supply import KeysightRp7900
+from hil.virtual.modbus import ModbusDevice
+from hil.virtual.pack import Pack
+from hil.virtual.plant import Plant
+from hil.virtual.pylontech import PylontechBms
+from hil.virtual.sma import SmaStorage
+from hil.virtual.solaredge import SolarEdgeStorage
+from hil.virtual.sungrow import SungrowSh
+from hil.virtual.sunspec_124 import SunSpec124
+from hil.virtual.sunspec_704 import SunSpec704
+from hil.virtual.sunspec_inverters import SunSpecPvInverter
+from hil.virtual.sunspec_meter import SunSpecMeter
+from hil.virtual.terrasas import TerraSas
+from hil.virtual.victron import VictronEss
+
+_MODELS: dict[str, Callable[..., Device]] = {
+    "chroma-62000h-s": Chroma62000H,
+    "ametek-terrasas": TerraSas,
+    "keysight-pv8900": KeysightPv8900,
+    "ea-psb-10000": EaPsb10000,
+    "itech-it6000c": ItechIt6000c,
+    "keysight-rp7900": KeysightRp7900,
+    "chroma-61800": Chroma61800,
+    "ametek-mx": AmetekMx,
+    "chroma-63800": Chroma63800,
+    "itech-it8600": ItechIt8600,
+    "eastron-sdm630": EastronSdm630,
+    "sunspec-meter": SunSpecMeter,
+    "sunspec-pv": SunSpecPvInverter,
+    "sunspec-124": SunSpec124,
+    "sunspec-704": SunSpec704,
+    "victron-ess": VictronEss,
+    "sma-storage": SmaStorage,
+    "sungrow-sh": SungrowSh,
+    "solaredge-storage": SolarEdgeStorage,
+    "pylontech": PylontechBms,
+    "jbd": JbdBms,
+}
+
+
+class Twin(NamedTuple):
+    model: str
+    device: Device
+    output: Output | None = None  # of a source or a load
+    wiring: Mapping[str, Any] = MappingProxyType({})  # of a meter
+
+
+def _twin(model: str, *parts: object, output: Output | None = None) -> Twin:
+    return Twin(model, _MODELS[model](*parts), output)
+
+
+def twins_of(plant: Plant) -> dict[str, Twin]:
+    models, storage = plant.spec.models, plant.storage
+    twins = {"pv": _twin(models.pv, plant, output=plant.pv), "grid": _twin(models.grid, plant, output=plant.grid)}
+    for number, load in enumerate(plant.loads, 1):
+        twins[f"load_{number}"] = _twin(models.load, plant, load, output=load)
+    if isinstance(storage, Pack):
+        twins["bms"] = _twin(models.bms, storage)
+    else:
+        twins["supply"] = _twin(models.supply, plant, storage, output=storage)
+    for number, (analyzer, wiring) in enumerate(analyzers(plant), 1):
+        twins[f"analyzer_{number}"] = Twin(models.analyzer, analyzer, wiring=wiring)
+    twins["meter"] = _twin(models.meter, plant)._replace(wiring={"channels": {"grid": "total"}})
+    twins["pv_inverter"] = _twin("sunspec-pv", plant)
+    twins["battery_inverter"] = _twin(models.inverter, plant)
+    for device in (twins["meter"].device, twins["battery_inverter"].device):
+        assert isinstance(device, ModbusDevice)
+        device.serial = plant.spec.rtu
+    return twins
