@@ -74,7 +74,11 @@ class AmetekMx(Instrument):
         self.output.setpoint_v = 0.0
 
     def apply(self) -> None:
-        self.output.setpoint_v, self.output.trip_a = self._phases[0].voltage_v, self._phases[0].limit_a
+        output, phases = self.output, self._phases
+        output.setpoint_v = phases[0].voltage_v
+        output.trip_a = min(phase.limit_a for phase in phases[: self.plant.phases])
+        even = {phase.angle_deg for phase in phases[1:]} == {120, 240}
+        output.symmetric = even and all(phase.voltage_v == output.setpoint_v for phase in phases)
         super().apply()
 
     def _set(self, name: str, text: str, most: float) -> None:

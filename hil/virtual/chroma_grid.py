@@ -9,7 +9,7 @@ _PHASE_A, _PHASE_W = 35.0, 5000.0
 
 
 class Chroma61800(Instrument):
-    """The plant hangs on phase 1, which has a third of the rating unless the phases are joined.
+    """Each phase has a third of the rating, unless they are joined. A single-phase plant hangs on the first.
 
     Power is positive when delivered.
     """
@@ -82,6 +82,8 @@ class Chroma61800(Instrument):
         else:
             self.report(Error.RANGE)
         self.staged_range, self.staged_v = self.range, self.output.setpoint_v
+        self.output.joined = self.phases == "SINGLE"
+        self.output.symmetric = not self.output.joined
         self.output.frequency_hz = round(self.output.frequency_hz, 2)
         super().apply()
 
@@ -107,6 +109,8 @@ class Chroma61800(Instrument):
         return on
 
     def _power_w(self) -> float:
+        if self.output.joined:
+            return self.plant.terminal("grid")[1]
         return self.plant.phase_w("grid", self.selected - 1)
 
     def _take_error(self) -> str:

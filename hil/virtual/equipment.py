@@ -95,6 +95,8 @@ class PvSource(Output):
 @dataclass
 class GridSource(Output):
     relay_closed: bool = True
+    joined: bool = False  # its phases are in parallel, and its trips count their sum
+    symmetric: bool = True  # three equal voltages, evenly spaced
     setpoint_v: float = 0.0
     frequency_hz: float = 50.0
     trip_a: float = math.inf

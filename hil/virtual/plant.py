@@ -1,4 +1,4 @@
-"""The coupled plant: one single-phase AC node, stepped from event to event."""
+"""The coupled plant: one AC node of one or three phases, stepped from event to event."""
 
 import math
 from collections.abc import Callable
@@ -36,24 +36,26 @@ class Plant:
 
     def __init__(self, spec: PlantSpec) -> None:
         self.spec = spec
-        self.phases = 1
+        self.phases = spec.phases
         self.time_s = 0.0
         self.pv = PvSource()
         self.grid = GridSource()
-        self.loads = (AcLoad(), AcLoad())
+        self.loads = tuple(AcLoad() for _ in range(3 if spec.phases == 3 else 2))
         self.storage = Pack(spec) if spec.storage == "pack" else DcSupply()
         self.pv_inverter = PvInverter(spec)
         self.battery_inverter = BatteryInverter(spec)
         self.timers: list[Timer] = [self.grid.overload]
         self.guards: list[Callable[[], bool]] = []  # instruments' own trips; True when one acts
         self.energy = {point: Tally() for point in POINTS}
+        self.tallies = self.energy | {wire: Tally() for point in POINTS for wire in self.wires(point) if wire != point}
+        self._index = {wire: k for k, wire in enumerate(self.tallies)}
         self.path_wh = dict.fromkeys(("pv", "charge", "discharge"), (0.0, 0.0))  # input, output
         self.standby_wh = 0.0
         self.update()
 
     @property
     def power_w(self) -> dict[str, float]:
-        return dict(zip(POINTS, self._powers_w, strict=True))
+        return dict(zip(self.energy, self._powers_w, strict=False))
 
     @property
     def import_wh(self) -> float:
@@ -73,14 +75,18 @@ class Plant:
         tally = self.energy["battery_ac"]
         return tally.reverse_wh, tally.forward_wh
 
+    def wires(self, point: str) -> list[str]:
+        """The names of a point's phases, which can be measured like points; its own name where it has only one."""
+        return [point] if self.phases == 1 or point.endswith("_dc") else [f"{point}_l{k}" for k in (1, 2, 3)]
+
     def phase_w(self, point: str, phase: int) -> float:
         """The power at an AC point on one phase, counted from 0."""
-        return self.terminal(point)[1] if phase == 0 else 0.0
+        return self.terminal(self.wires(point)[phase])[1] if phase < self.phases else 0.0
 
     def terminal(self, point: str) -> tuple[float, float]:
         """The voltage and the power at a measuring point."""
         source = self.pv if point == "pv_dc" else self.storage if point == "battery_dc" else self.grid
-        return source.voltage_v, self._powers_w[POINTS.index(point)]
+        return source.voltage_v, self._powers_w[self._index[point]]
 
     def update(self) -> None:
         """Find the present operating point. Each trip switches something off, so this ends."""
@@ -88,6 +94,7 @@ class Plant:
             voltage_v = self.grid.voltage_v
             powered = voltage_v > 0
             running = _GRID_V[0] <= voltage_v <= _GRID_V[1] and _GRID_HZ[0] <= self.grid.frequency_hz <= _GRID_HZ[1]
+            running &= self.phases == 1 or self.grid.symmetric
             self._load_w = load_w = sum([load.draw_w(voltage_v) for load in self.loads])
             pv = self.pv_inverter.control(powered, running, self.pv.available_w)
             battery = self.battery_inverter.control(
@@ -97,14 +104,26 @@ class Plant:
             if not (
                 self.pv.carry(pv.dc_w)
                 or self.storage.carry(battery.dc_w)
-                or self.grid.carry(self._powers_w[-1], self.time_s)
+                or self.grid.carry(self._grid_stress_w(), self.time_s)
                 or (self.guards and any(guard() for guard in self.guards))
             ):
                 return
 
     def _balance_w(self, pv: Flow, battery: Flow) -> tuple[float, ...]:
         load_w = self._load_w
-        return pv.dc_w, pv.ac_w, battery.dc_w, battery.ac_w, load_w, load_w + battery.ac_w - pv.ac_w
+        generated_w = pv.ac_w - battery.ac_w
+        points_w = pv.dc_w, pv.ac_w, battery.dc_w, battery.ac_w, load_w, load_w - generated_w
+        if self.phases == 1:
+            return points_w
+        loads_w = [load.power_w for load in self.loads]
+        inverters_w = [power_w / 3 for power_w in (pv.ac_w, battery.ac_w) for _ in range(3)]
+        return *points_w, *inverters_w, *loads_w, *[each_w - generated_w / 3 for each_w in loads_w]
+
+    def _grid_stress_w(self) -> float:
+        """What the grid simulator's trips see: its busiest phase."""
+        if self.phases == 1 or self.grid.joined:
+            return self._powers_w[self._index["grid"]]
+        return max(map(abs, self._powers_w[-3:]))
 
     def advance(self, seconds: float) -> None:
         if not 0 <= seconds < math.inf:
@@ -136,7 +155,7 @@ class Plant:
 
     def _count(self, pv: Flow, battery: Flow, seconds: float) -> None:
         hours = seconds / 3600
-        for tally, power_w in zip(self.energy.values(), self._balance_w(pv, battery), strict=True):
+        for tally, power_w in zip(self.tallies.values(), self._balance_w(pv, battery), strict=True):
             if power_w > 0:
                 tally.forward_wh += power_w * hours
                 tally.forward_s += seconds

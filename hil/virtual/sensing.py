@@ -33,7 +33,7 @@ class Integrator:
 
     def __init__(self, plant: Plant, point: str, sensor: Sensor, ratio: float = 1.0) -> None:
         self.forward_wh = self.reverse_wh = 0.0
-        self._plant, self._tally, self._sensor, self._ratio = plant, plant.energy[point], sensor, ratio
+        self._plant, self._tally, self._sensor, self._ratio = plant, plant.tallies[point], sensor, ratio
         self.skip()
 
     def skip(self) -> None:

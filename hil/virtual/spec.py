@@ -43,6 +43,7 @@ class PlantSpec(BaseModel):
     model_config = _CHECKED
 
     storage: Literal["pack", "supply"] = "pack"
+    phases: Literal[1, 3] = 1
     models: Models = Models()
     rtu: bool = False  # the Modbus meter and the battery inverter are on serial lines
     seed: int = 0

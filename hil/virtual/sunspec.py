@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from hil.virtual.modbus import Code, ModbusDevice, Refused, require
+from hil.virtual.plant import Plant
 
 BASE = 40000
 Points = Mapping[int, float]  # offset -> raw value
@@ -48,15 +49,19 @@ def common(length: int, name: str, serial: str, maker: str = "hil-bench", unit: 
     return Model(block(1, length, range(67, length + 2), points | text(50, 16, serial) | {66: unit}))
 
 
-def inverter(live: Callable[[], Points]) -> Model:
-    """Model 101, with A in 0.1 A, V in 0.1 V and Hz in 0.01 Hz."""
+def inverter(phases: int, live: Callable[[], Points]) -> Model:
+    """Model 101 or 103, with A in 0.1 A, V in 0.1 V and Hz in 0.01 Hz."""
     signed = (14, 15, *range(17, 24), 26, 28, *range(30, 38))
-    return Model(block(101, 50, signed, {6: -1, 13: -1, 17: -2, 37: 0, 40: 0, 41: 0}), live)
+    return Model(block(100 + phases, 50, signed, {6: -1, 13: -1, 17: -2, 37: 0, 40: 0, 41: 0}), live)
 
 
-def ac_points(voltage_v: float, frequency_hz: float, power_w: float) -> dict[int, float]:
+def ac_points(plant: Plant, power_w: float) -> dict[int, float]:
+    voltage_v = plant.grid.voltage_v
     current = 10 * abs(power_w) / voltage_v if voltage_v >= 1 else 0
-    return {2: current, 3: current, 10: 10 * voltage_v, 16: 100 * frequency_hz if voltage_v else 0}
+    points = {2: current, 16: 100 * plant.grid.frequency_hz if voltage_v else 0}
+    for k in range(plant.phases):
+        points |= {3 + k: current / plant.phases, 10 + k: 10 * voltage_v}
+    return points
 
 
 def nameplate(der_type: int, rated_w: float, points: Points) -> Model:

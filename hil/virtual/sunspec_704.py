@@ -31,7 +31,7 @@ class SunSpec704(StorageInverter):
         setting(_REVERT_S, "I", 0, within(0, 2**32 - 2))
         self.holding.reading(_LEFT_S, "I", self.seconds_left)
         self._most_w = round(self.inverter.ac_rated_w)
-        ac = {2: 0, 6: 0, 7: 0, 113: -1, 114: -1, 115: -2, 116: 0, 120: 0} | text(123, 32, "")
+        ac = {2: plant.phases - 1, 6: 0, 7: 0, 113: -1, 114: -1, 115: -2, 116: 0, 120: 0} | text(123, 32, "")
         ratings = {2: self._most_w, 10: self.rated_w, 11: self.rated_w, 45: 0}
         controls = {39: 0, 41: 0, 55: -1, 56: -1}
         port = {2: 0, 3: 0, 4: 1, 15: -1, 16: -1, 17: 0, 20: 1, 21: 1} | text(22, 8, "Battery")

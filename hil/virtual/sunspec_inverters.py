@@ -20,7 +20,7 @@ class SunSpecPvInverter(SunSpecDevice):
         super().__init__(
             sunspec.common(66, "Virtual PV inverter", "VIRTUAL06"),
             Model(block(64901, 11, (), {})),
-            sunspec.inverter(self._inverter),
+            sunspec.inverter(plant.phases, self._inverter),
             sunspec.nameplate(4, plant.pv_inverter.rated_w, {}),
             Model(block(123, 24, (10, 15, 16, 17, 24, 25), {23: -2}), lambda: self._controls),
         )
@@ -44,7 +44,7 @@ class SunSpecPvInverter(SunSpecDevice):
         points = counter(24, plant.path_wh["pv"][1] / 10) | {15: 1, 19: 1, 21: 1, 23: -3, 26: 1, 32: 1}
         if inverter.ac.goal_w:
             power_w = inverter.ac.power_w
-            points |= ac_points(plant.grid.voltage_v, plant.grid.frequency_hz, power_w)
+            points |= ac_points(plant, power_w)
             points |= {14: power_w / 10, 18: power_w / 10, 20: 0, 22: -1000, 33: plant.spec.ambient_c}
             points[38] = 5 if power_w >= inverter.limit_w else 4
         return points
@@ -58,7 +58,7 @@ def storage_measurements(plant: Plant) -> Model:
         ac_w, dc_w = -inverter.flow.ac_w, inverter.pv_w - inverter.flow.dc_w
         ac_scale, dc_scale = scale_factor(ac_w, 32767), scale_factor(dc_w, 32767)
         return {
-            **ac_points(plant.grid.voltage_v, plant.grid.frequency_hz, ac_w),
+            **ac_points(plant, ac_w),
             **counter(24, plant.inverter_wh[0]),
             14: ac_w / 10**ac_scale,
             15: ac_scale,
@@ -69,4 +69,4 @@ def storage_measurements(plant: Plant) -> Model:
             38: 4 if inverter.flow.path or inverter.pv_w else 8 if plant.grid.voltage_v else 1,
         }
 
-    return sunspec.inverter(live)
+    return sunspec.inverter(plant.phases, live)

@@ -92,7 +92,9 @@ class Rig:
         return device
 
     def grid_on(self):
-        self.send("grid", "INST:PHAS SINGLE;:CURR:LIM 100;:VOLT:RANG HIGH;AC 230;:FREQ 50;:OUTP ON")
+        if self.bench.spec.phases == 1:
+            self.send("grid", "INST:PHAS SINGLE;:CURR:LIM 100")
+        self.send("grid", "VOLT:RANG HIGH;AC 230;:FREQ 50;:OUTP ON")
         return self
 
     def sun(self, power_w):
@@ -100,8 +102,8 @@ class Rig:
         self.send("pv", f"OUTP:MODE SAS;:SAS:VOC 750;VMP 600;ISC {current_a / 0.9};IMP {current_a}")
         self.send("pv", "TRIG;:OUTP ON")
 
-    def consume(self, power_w):
-        self.send("load_1", f"LOAD:MODE POW;POW {power_w:.2f};CURR:PEAK:MAX 135;:LOAD 1")
+    def consume(self, power_w, name="load_1"):
+        self.send(name, f"LOAD:MODE POW;POW {power_w:.2f};CURR:PEAK:MAX 135;:LOAD 1")
 
     def charge(self, power_w):
         rate = round(10000 * power_w / self.bench.spec.battery_rated_w)
