@@ -36,10 +36,6 @@ def devices_at(entries: Entries, trace: Trace | None = None) -> dict[str, Device
     return devices
 
 
-def device_at(address: str, definition: Definition, settings: LinkSettings) -> Device[Any]:
-    return devices_at({address: (address, definition, settings)})[address]
-
-
 def _bus_settings(address: str, entries: Entries) -> LinkSettings:
     """The slowest device sets the pace."""
     on_bus = {name: link for name, (at, model, link) in entries.items() if (at, model.protocol) == (address, "modbus")}

@@ -84,7 +84,7 @@ class ModbusDevice(PointDevice[ModbusLink]):
         model = start = 0
         if sunspec and point.models:
             if not (found := sunspec.find(point.models, point.module)):
-                return point.otherwise and self._place(point.otherwise, sunspec)
+                return self._place(point.otherwise, sunspec) if point.otherwise else None
             model, start = found
         return _Place(
             point,

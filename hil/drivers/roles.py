@@ -205,12 +205,13 @@ class Meter(Monitored):
         current_a /= abs(channel.scale)
         volts = [step for step in accuracy.voltage_ranges_v if step >= voltage_v]
         amperes = [step for step in accuracy.current_ranges_a if step >= current_a]
-        if not (volts and amperes):
+        if not (volts and amperes) and "range" in self.device.definition.actions:
             raise InputError(
                 f"{point} reaches {voltage_v:.0f} V and {current_a:.1f} A at the meter, beyond its ranges; "
                 "fit a current sensor and give its ratio as scale"
             )
-        return min(volts), min(amperes)
+        # A meter that picks its own ranges may have more than are listed, and says when it is over range.
+        return min(volts, default=voltage_v), min(amperes, default=current_a)
 
     def configure(self, peaks: Mapping[str, tuple[float, float]]) -> dict[str, ErrorLimit]:
         """Choose ranges for each point's peak voltage and current, and return the errors that follow."""

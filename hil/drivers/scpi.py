@@ -85,7 +85,7 @@ class ScpiDevice(PointDevice[Link]):
     def _do(self, steps: list[Step], values: Mapping[str, float]) -> None:
         if steps and self._old_errors:
             self._errors()
-        unchecked = []
+        unchecked: list[str] = []
         for step in steps:
             if step.optional:
                 self._check(unchecked)

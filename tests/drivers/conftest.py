@@ -1,0 +1,97 @@
+"""The drivers in front of their virtual twins."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from hil.drivers import roles
+from hil.drivers.connect import devices_at
+from hil.drivers.definition import load_definition
+from hil.virtual.bench import VirtualBench
+from hil.virtual.spec import PlantSpec
+
+ROLES = {
+    "pv_source": roles.PvSource,
+    "dc_supply": roles.DcSupply,
+    "grid": roles.Grid,
+    "load": roles.Load,
+    "pv_inverter": roles.PvInverter,
+    "battery_inverter": roles.BatteryInverter,
+    "bms": roles.Bms,
+}
+LIMITS = {
+    "pv": {"voltage_v": 550, "current_a": 12, "power_w": 5000},
+    "supply": {"voltage_v": 54, "current_a": 80, "power_w": 4000, "hold_v": 50, "floor_v": 44},
+    "grid": {"voltage_v": 230, "current_a": 30, "power_w": 6900, "frequency_hz": 50},
+    "load_1": {"voltage_v": 230, "current_a": 7, "power_w": 1500},
+    "battery_inverter": {"watchdog_s": 20, "rated_w": 4000},
+}
+
+
+class Lab:
+    def __init__(self, virtual, stack):
+        self.virtual, self.plant, self._stack = virtual, virtual.plant, stack
+        self.wire = []
+
+    def devices(self, entries):
+        devices = devices_at(entries, lambda _, direction, data: self.wire.append((direction, data)))
+        for device in devices.values():
+            self._stack.callback(device.link.close)
+        return devices
+
+    def entry(self, name, model=None, address=None, **link):
+        table = self.virtual.instruments[name]
+        definition = load_definition(model or table["model"])
+        link = {"spacing_s": 0, "timeout_s": 5, "unit": table.get("unit", definition.link.unit)} | link
+        return address or table["address"], definition, definition.link.model_copy(update=link)
+
+    def part(self, name, **options):
+        """A new driver on a new connection, as another process would have."""
+        device = self.devices({name: self.entry(name, **options)})[name]
+        if device.definition.role != "meter":
+            return ROLES[device.definition.role](device)
+        table, channels = self.virtual.instruments[name], {}
+        for point, inputs in table["channels"].items():
+            inputs = inputs if isinstance(inputs, list | tuple) else [inputs]
+            channels[point] = roles.Channel(tuple(map(str, inputs)), table.get("scale", {}).get(point, 1))
+        return roles.Meter(device, channels)
+
+    def configured(self, name, **options):
+        part = self.part(name, **options)
+        phases = {"phases": self.plant.phases} if name in ("grid", "battery_inverter") else {}
+        part.configure(**LIMITS[name], **phases)
+        return part
+
+    def running(self, name, **options):
+        """Configured and on, on a live grid."""
+        if name != "grid" and not self.plant.grid.on:
+            self.running("grid")
+        part = self.configured(name, **options)
+        if name == "pv":
+            part.play(roles.Curve(500, 6, 400, 5))
+        elif name != "battery_inverter":
+            part.switch(True)
+        return part
+
+    def settled_w(self, point):
+        self.virtual.advance(8)
+        return self.plant.power_w[point]
+
+    def is_on(self, name):
+        return name in self.virtual.energised()
+
+
+@pytest.fixture
+def lab():
+    """Opens a virtual bench on which `model` plays its role."""
+    with ExitStack() as stack:
+
+        def open_lab(model=None, pty=False, **spec):
+            if model:
+                role = load_definition(model).role
+                key = {"pv_source": "pv", "dc_supply": "supply", "battery_inverter": "inverter"}.get(role, role)
+                key = "analyzer" if key == "meter" and load_definition(model).protocol == "scpi" else key
+                spec |= {"models": {key: model}} | ({"storage": "supply"} if key == "supply" else {})
+            return Lab(stack.enter_context(VirtualBench(PlantSpec(**spec), pty=pty)), stack)
+
+        yield open_lab
