@@ -11,13 +11,14 @@ from hil.virtual.spec import PlantSpec
 from hil.virtual.yokogawa import YokogawaWt500
 
 _MODELS: dict[str, type[YokogawaWt500 | Chroma66204]] = {"yokogawa-wt500": YokogawaWt500, "chroma-66204": Chroma66204}
-_ORDER = ("pv_dc", "pv_ac", "load", "battery_dc", "battery_ac")
+_ORDER = ("pv_dc", "pv_ac", "inverter_ac", "load", "battery_dc", "battery_ac")
 _LOWEST_PACK_V, _GRID_V, _INPUT_A = 42, 230, 40
 
 
 def sensor_ratios(spec: PlantSpec) -> dict[str, int]:
     """Of the external current sensors, for points that carry more than an input takes."""
     ac_w = {"pv_ac": spec.pv_rated_w, "battery_ac": spec.battery_rated_w}
+    ac_w["inverter_ac"] = sum(ac_w.values())
     ratios = {point: math.ceil(power_w / (spec.phases * _GRID_V * _INPUT_A)) for point, power_w in ac_w.items()}
     ratios = {point: ratio for point, ratio in ratios.items() if ratio > 1}
     return ratios | {"battery_dc": math.ceil(spec.battery_rated_w / (_LOWEST_PACK_V * _INPUT_A))}
@@ -27,7 +28,7 @@ def analyzers(plant: Plant) -> list[tuple[Device, dict[str, Any]]]:
     """Each analyzer with its `channels` and `scale`. A point takes the first one that has room for it."""
     model, ratios = _MODELS[plant.spec.models.analyzer], sensor_ratios(plant.spec)
     wirings: list[list[tuple[str, str]]] = []  # the point and its wire at each input
-    for point in _ORDER:
+    for point in filter(plant.energy.__contains__, _ORDER):
         taken = [(point, wire) for wire in plant.wires(point)]
         if roomy := [wiring for wiring in wirings if len(wiring + taken) <= model.inputs]:
             roomy[0] += taken

@@ -18,7 +18,10 @@ def _floats(values: Mapping[int, float], address: int, count: int) -> Sequence[i
         return [_DEVICE_CONSTANT]
     require(count <= 80 and count % 2 == 0, Code.VALUE)
     require(address % 2 == 0 and address + count <= _END, Code.ADDRESS)
-    chosen = [values.get(start, 0.0) for start in range(address, address + count, 2)]
+    chosen = [0.0] * (count // 2)
+    for start, value in values.items():
+        if address <= start < address + count:
+            chosen[(start - address) // 2] = value
     return struct.unpack(f">{count}H", struct.pack(f">{count // 2}f", *chosen))
 
 

@@ -137,10 +137,10 @@ class AcLoad(Output):
     power_w: float = 0.0
 
     def draw_w(self, voltage_v: float) -> float:
+        self.power_w = 0.0
         if self.on and voltage_v < self.least_v:
             self.trip("under-voltage")
-        self.power_w = 0.0
-        if self.on:
+        elif self.on:
             wanted_a = self.setpoint_a if self.mode == "CURR" else voltage_v / self.setpoint_ohm
             wanted_w = self.setpoint_w if self.mode == "POW" else wanted_a * voltage_v
             self.power_w = min(wanted_w, self.limit_w, min(self.peak_limit_a / math.sqrt(2), self.rated_a) * voltage_v)

@@ -8,14 +8,26 @@ from hil.virtual.spec import Loss, PlantSpec
 
 
 class Flow(NamedTuple):
-    """An inverter's terminal powers, and the path that converts between them (None in standby)."""
+    """An inverter's terminal powers, and the path that converts between them (None in standby).
+
+    From PV to battery, `ac_w` is the battery's side.
+    """
 
     dc_w: float = 0.0
     ac_w: float = 0.0
     path: str | None = None
 
 
-_DEAD = Flow()
+DEAD = Flow()
+
+
+class Conversion(NamedTuple):
+    """All that the inverters do at one moment."""
+
+    points_w: tuple[float, ...]  # at the battery inverter's `points`
+    battery_w: float  # DC, positive when charging
+    generated_w: float  # AC
+    flows: tuple[Flow, ...]
 
 
 class Converter:
@@ -45,8 +57,8 @@ class Lag:
 
     def aim(self, goal_w: float, low_w: float, high_w: float) -> None:
         """Head for a goal, within bounds that act at once."""
-        self.goal_w = min(max(goal_w, low_w), high_w)
-        self.power_w = min(max(self.power_w, low_w), high_w)
+        self.goal_w = high_w if goal_w > high_w else low_w if goal_w < low_w else goal_w
+        self.power_w = high_w if self.power_w > high_w else low_w if self.power_w < low_w else self.power_w
         gap = abs(self.goal_w - self.power_w) / self._rated_w
         if gap < 1e-4 or not self._tau_s:
             self.power_w, self.horizon_s = self.goal_w, math.inf
@@ -69,37 +81,40 @@ class PvInverter:
 
     def __init__(self, spec: PlantSpec) -> None:
         self.rated_w = self.limit_w = spec.pv_rated_w
-        self.ac = Lag(spec.tracker_s, self.rated_w)
+        self.lag = Lag(spec.tracker_s, self.rated_w)
         self._converter = Converter(spec.pv_loss, self.rated_w)
         self._tracker_efficiency = spec.tracker_efficiency
         self._standby = Flow(0.0, -spec.pv_standby_w)
         self._powered = False
-        self.flow = _DEAD
+        self.flow = DEAD
 
     def control(self, powered: bool, running: bool, available_w: float) -> Flow:
         self._powered = powered
         most_w = self._converter.output_w(available_w * self._tracker_efficiency) if running else 0.0
-        self.ac.aim(self.limit_w, 0.0, min(most_w, self.rated_w))
-        self.flow = self.flow_at(self.ac.power_w)
+        self.lag.aim(self.limit_w, 0.0, min(most_w, self.rated_w))
+        self.flow = self.flow_at(self.lag.power_w)
         return self.flow
 
     def flow_at(self, ac_w: float) -> Flow:
         if ac_w > 0:
             return Flow(self._converter.input_w(ac_w), ac_w, "pv")
-        return self._standby if self._powered else _DEAD
+        return self._standby if self._powered else DEAD
 
 
 class BatteryInverter:
     """Powers are positive when charging. It drives the grid point to its target, as far as its window allows."""
 
+    points: tuple[str, ...] = ("pv_dc", "pv_ac", "battery_dc", "battery_ac")
+    paths: tuple[str, ...] = ("pv", "charge", "discharge")
+
     def __init__(self, spec: PlantSpec) -> None:
         self.rated_w = self.ac_rated_w = spec.battery_rated_w
         self.pv_w = 0.0  # at its own PV input
-        self.window_w = (0.0, 0.0)  # least and most AC power
+        self.window_w = (0.0, 0.0)  # least and most power
         self.grid_charging = False
         self.grid_target_w = 0.0
         self.obedience = 1  # 0 ignores the setpoint, -1 moves the wrong way
-        self.ac = Lag(spec.lag_s, self.rated_w)
+        self.lag = Lag(spec.lag_s, self.rated_w)
         self.due_s = math.inf  # when the next decision has waited out the dead time
         self._charger = Converter(spec.charge_loss, self.rated_w)
         self._discharger = Converter(spec.discharge_loss, self.rated_w)
@@ -108,42 +123,43 @@ class BatteryInverter:
         self._decided_w = self._demand_w = 0.0
         self._standby = Flow(0.0, spec.standby_w)
         self._powered = False
-        self.flow = _DEAD
+        self.flow = DEAD
 
     @property
     def active(self) -> bool:
         """Whether it moves power, is about to, or would if it could."""
         low_w, high_w = self.window_w
         pending = any(power_w for _, power_w in self._delayed)
-        return bool(self.ac.power_w or self._demand_w or pending or low_w > 0 or high_w < 0)
+        return bool(self.lag.power_w or self._demand_w or pending or low_w > 0 or high_w < 0)
 
     def stop(self) -> None:
         """Drop the power at once, and stand by."""
         self.window_w = (0.0, 0.0)
         self._delayed.clear()
-        self._decided_w = self._demand_w = self.ac.power_w = 0.0
+        self._decided_w = self._demand_w = self.lag.power_w = 0.0
 
     def control(
-        self, powered: bool, running: bool, surplus_w: float, dc_limits_w: tuple[float, float], time_s: float
-    ) -> Flow:
+        self, powered: bool, running: bool, pv: Flow, load_w: float, dc_limits_w: tuple[float, float], time_s: float
+    ) -> Conversion:
         self._powered = powered
         if running:
-            self._decide(surplus_w, time_s)
-            take_w, give_w = dc_limits_w
-            high_w = min(self._charger.input_w(take_w), self.rated_w) if take_w else 0.0
-            low_w = -min(self._discharger.output_w(give_w), self.rated_w)
+            self._decide(pv, load_w, time_s)
+            low_w, high_w = self._bounds_w(*dc_limits_w)
         else:
             self._delayed.clear()
             self._decided_w = self._demand_w = low_w = high_w = 0.0
         self.due_s = self._delayed[0][0] if self._delayed else math.inf
-        self.ac.aim(self._demand_w, low_w, high_w)
-        self.flow = self.flow_at(self.ac.power_w)
-        return self.flow
+        self.lag.aim(self._demand_w, low_w, high_w)
+        conversion = self.convert(pv, self.lag.power_w)
+        self._show(conversion)
+        return conversion
 
-    def _decide(self, surplus_w: float, time_s: float) -> None:
-        wanted_w = min(max(surplus_w + self.grid_target_w, self.window_w[0]), self.window_w[1])
+    def _decide(self, pv: Flow, load_w: float, time_s: float) -> None:
+        wanted_w, most_w = self.window_w
+        if wanted_w != most_w:
+            wanted_w = min(max(self._balancing_w(pv, load_w - self.grid_target_w), wanted_w), most_w)
         if not self.grid_charging:
-            wanted_w = min(wanted_w, max(surplus_w, 0.0))
+            wanted_w = min(wanted_w, self._solar_w(pv, load_w))
         wanted_w *= self.obedience
         if wanted_w != self._decided_w:
             self._decided_w = wanted_w
@@ -154,9 +170,29 @@ class BatteryInverter:
         while self._delayed and self._delayed[0][0] <= time_s:
             self._demand_w = self._delayed.popleft()[1]
 
-    def flow_at(self, ac_w: float) -> Flow:
-        if ac_w > self._charger.idle_w:
-            return Flow(self._charger.output_w(ac_w), ac_w, "charge")
-        if ac_w < 0:
-            return Flow(-self._discharger.input_w(-ac_w), ac_w, "discharge")
-        return self._standby if self._powered else _DEAD
+    def convert(self, pv: Flow, level_w: float) -> Conversion:
+        """`level_w` is the power that the setpoint acts on."""
+        if level_w > self._charger.idle_w:
+            flow = Flow(self._charger.output_w(level_w), level_w, "charge")
+        elif level_w < 0:
+            flow = Flow(-self._discharger.input_w(-level_w), level_w, "discharge")
+        else:
+            flow = self._standby if self._powered else DEAD
+        return Conversion((pv.dc_w, pv.ac_w, flow.dc_w, flow.ac_w), flow.dc_w, pv.ac_w - flow.ac_w, (pv, flow))
+
+    def _show(self, conversion: Conversion) -> None:
+        """Keep what its own sensors see."""
+        self.flow = conversion.flows[1]
+
+    def _bounds_w(self, take_w: float, give_w: float) -> tuple[float, float]:
+        """The least and most power, within the rating and what the battery can take and give."""
+        high_w = min(self._charger.input_w(take_w), self.rated_w) if take_w else 0.0
+        return -min(self._discharger.output_w(give_w), self.rated_w), high_w
+
+    def _balancing_w(self, pv: Flow, load_w: float) -> float:
+        """The power at which nothing crosses the grid point."""
+        return pv.ac_w - load_w
+
+    def _solar_w(self, pv: Flow, load_w: float) -> float:
+        """The most that it can charge with when the grid is forbidden."""
+        return max(pv.ac_w - load_w, 0.0)

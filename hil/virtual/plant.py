@@ -5,12 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hil.virtual.equipment import AcLoad, DcSupply, GridSource, PvSource, Timer
-from hil.virtual.inverters import BatteryInverter, Flow, PvInverter
+from hil.virtual.hybrid import HybridInverter
+from hil.virtual.inverters import BatteryInverter, Conversion, PvInverter
 from hil.virtual.pack import Pack
 from hil.virtual.spec import PlantSpec
-
-# Positive: from the emulator, generating, charging (twice), consuming, importing.
-POINTS = ("pv_dc", "pv_ac", "battery_dc", "battery_ac", "load", "grid")
 
 _GRID_V = (0.8 * 230, 1.15 * 230)
 _GRID_HZ = (47.5, 51.5)
@@ -32,7 +30,10 @@ class Tally:
 
 
 class Plant:
-    """True values. Whoever changes a setting of its equipment calls `update` afterwards."""
+    """True values. Whoever changes a setting of its equipment calls `update` afterwards.
+
+    Positive is: from the emulator (pv_dc), generating (pv_ac, inverter_ac), charging, consuming and importing.
+    """
 
     def __init__(self, spec: PlantSpec) -> None:
         self.spec = spec
@@ -42,14 +43,16 @@ class Plant:
         self.grid = GridSource()
         self.loads = tuple(AcLoad() for _ in range(3 if spec.phases == 3 else 2))
         self.storage = Pack(spec) if spec.storage == "pack" else DcSupply()
-        self.pv_inverter = PvInverter(spec)
-        self.battery_inverter = BatteryInverter(spec)
+        self.pv_inverter = PvInverter(spec)  # on a hybrid, only its tracker
+        self.battery_inverter = HybridInverter(spec) if spec.coupling == "dc" else BatteryInverter(spec)
         self.timers: list[Timer] = [self.grid.overload]
         self.guards: list[Callable[[], bool]] = []  # instruments' own trips; True when one acts
-        self.energy = {point: Tally() for point in POINTS}
-        self.tallies = self.energy | {wire: Tally() for point in POINTS for wire in self.wires(point) if wire != point}
+        points = (*self.battery_inverter.points, "load", "grid")
+        self.energy = {point: Tally() for point in points}
+        self.tallies = self.energy | {wire: Tally() for point in points for wire in self.wires(point) if wire != point}
         self._index = {wire: k for k, wire in enumerate(self.tallies)}
-        self.path_wh = dict.fromkeys(("pv", "charge", "discharge"), (0.0, 0.0))  # input, output
+        self._inverter_ac = [k for k, point in enumerate(points) if point.endswith("_ac")]
+        self.path_wh = dict.fromkeys(self.battery_inverter.paths, (0.0, 0.0))  # input, output
         self.standby_wh = 0.0
         self.update()
 
@@ -72,6 +75,8 @@ class Plant:
     @property
     def inverter_wh(self) -> tuple[float, float]:
         """What the battery inverter has given and taken on its AC side."""
+        if tally := self.energy.get("inverter_ac"):
+            return tally.forward_wh, tally.reverse_wh
         tally = self.energy["battery_ac"]
         return tally.reverse_wh, tally.forward_wh
 
@@ -97,26 +102,26 @@ class Plant:
             running &= self.phases == 1 or self.grid.symmetric
             self._load_w = load_w = sum([load.draw_w(voltage_v) for load in self.loads])
             pv = self.pv_inverter.control(powered, running, self.pv.available_w)
-            battery = self.battery_inverter.control(
-                powered, running, pv.ac_w - load_w, self.storage.limits_w(), self.time_s
+            self._present = self.battery_inverter.control(
+                powered, running, pv, load_w, self.storage.limits_w(), self.time_s
             )
-            self._powers_w = self._balance_w(pv, battery)
+            self._powers_w = self._balance_w(self._present)
             if not (
                 self.pv.carry(pv.dc_w)
-                or self.storage.carry(battery.dc_w)
+                or self.storage.carry(self._present.battery_w)
                 or self.grid.carry(self._grid_stress_w(), self.time_s)
                 or (self.guards and any(guard() for guard in self.guards))
             ):
                 return
 
-    def _balance_w(self, pv: Flow, battery: Flow) -> tuple[float, ...]:
-        load_w = self._load_w
-        generated_w = pv.ac_w - battery.ac_w
-        points_w = pv.dc_w, pv.ac_w, battery.dc_w, battery.ac_w, load_w, load_w - generated_w
+    def _balance_w(self, conversion: Conversion) -> tuple[float, ...]:
+        """The powers in the order of `tallies`."""
+        generated_w = conversion.generated_w
+        points_w = (*conversion.points_w, self._load_w, self._load_w - generated_w)
         if self.phases == 1:
             return points_w
         loads_w = [load.power_w for load in self.loads]
-        inverters_w = [power_w / 3 for power_w in (pv.ac_w, battery.ac_w) for _ in range(3)]
+        inverters_w = [points_w[k] / 3 for k in self._inverter_ac for _ in range(3)]
         return *points_w, *inverters_w, *loads_w, *[each_w - generated_w / 3 for each_w in loads_w]
 
     def _grid_stress_w(self) -> float:
@@ -132,20 +137,21 @@ class Plant:
         pv, battery = self.pv_inverter, self.battery_inverter
         while self.time_s < end_s:
             now_s = self.time_s
-            until_s = min(end_s, battery.due_s, now_s + min(pv.ac.horizon_s, battery.ac.horizon_s))
+            until_s = min(end_s, battery.due_s, now_s + min(pv.lag.horizon_s, battery.lag.horizon_s))
             for timer in self.timers:
-                until_s = min(until_s, timer.due_s)
+                if timer.due_s < until_s:
+                    until_s = timer.due_s
             until_s = max(until_s, min(now_s + _SHORTEST_STEP_S, end_s))
-            flow = battery.flow_at(battery.ac.mean_w(until_s - now_s))
-            storage_s = now_s + max(self.storage.horizon_s(flow.dc_w), _SHORTEST_STEP_S)
+            mean = self._mean(until_s - now_s)
+            storage_s = now_s + max(self.storage.horizon_s(mean.battery_w), _SHORTEST_STEP_S)
             if storage_s < until_s:
                 until_s = storage_s
-                flow = battery.flow_at(battery.ac.mean_w(until_s - now_s))
+                mean = self._mean(until_s - now_s)
             step_s = until_s - now_s
-            self._count(pv.flow_at(pv.ac.mean_w(step_s)), flow, step_s)
-            pv.ac.step(step_s)
-            battery.ac.step(step_s)
-            self.storage.step(flow.dc_w, step_s)
+            self._count(mean, step_s)
+            pv.lag.step(step_s)
+            battery.lag.step(step_s)
+            self.storage.step(mean.battery_w, step_s)
             self.time_s = until_s
             for timer in self.timers:
                 if timer.due_s <= until_s:
@@ -153,18 +159,25 @@ class Plant:
                     timer.action()
             self.update()
 
-    def _count(self, pv: Flow, battery: Flow, seconds: float) -> None:
+    def _mean(self, seconds: float) -> Conversion:
+        pv, battery = self.pv_inverter, self.battery_inverter
+        if pv.lag.power_w == pv.lag.goal_w and battery.lag.power_w == battery.lag.goal_w:
+            return self._present
+        return battery.convert(pv.flow_at(pv.lag.mean_w(seconds)), battery.lag.mean_w(seconds))
+
+    def _count(self, mean: Conversion, seconds: float) -> None:
         hours = seconds / 3600
-        for tally, power_w in zip(self.tallies.values(), self._balance_w(pv, battery), strict=True):
+        powers_w = self._powers_w if mean is self._present else self._balance_w(mean)
+        for tally, power_w in zip(self.tallies.values(), powers_w, strict=True):
             if power_w > 0:
                 tally.forward_wh += power_w * hours
                 tally.forward_s += seconds
             elif power_w < 0:
                 tally.reverse_wh -= power_w * hours
                 tally.reverse_s += seconds
-        for dc_w, ac_w, path in (pv, battery):
+        for dc_w, ac_w, path in mean.flows:
             if path is None:
-                self.standby_wh += abs(ac_w) * hours
+                self.standby_wh += (dc_w + abs(ac_w)) * hours
             else:
                 input_w, output_w = (ac_w, dc_w) if path == "charge" else (abs(dc_w), abs(ac_w))
                 input_wh, output_wh = self.path_wh[path]

@@ -71,8 +71,9 @@ class PylontechBms(Bms):
         values, count, last = command == 0x42, self.pack.modules, self._addresses[-1]
         if not stack:
             return _GOOD, bytes([0x10, address]) + (self._values(address == last) if values else self._alarms())
-        modules = self._values(False) * (count - 1) + self._values(True) if values else self._alarms() * count
-        return _GOOD, bytes([0x11, count]) + modules
+        module = self._values(False) if values else self._alarms()
+        final = self._values(True) if values and self.active_faults else module
+        return _GOOD, bytes([0x11, count]) + module * (count - 1) + final
 
     def _values(self, faulty: bool) -> bytes:
         """Faults strike the last module, which a host that asks only the master never sees."""

@@ -1,9 +1,8 @@
 """What a meter's channel makes of a true value."""
 
 import random
-from dataclasses import replace
 
-from hil.virtual.plant import Plant
+from hil.virtual.plant import Plant, Tally
 from hil.virtual.spec import PlantSpec
 
 _NOISE = 0.02  # of the accuracy limit
@@ -38,7 +37,9 @@ class Integrator:
 
     def skip(self) -> None:
         """Leave out what has flowed since the last call."""
-        self._seen, self._seen_s = replace(self._tally), self._plant.time_s
+        now = self._tally
+        self._seen = Tally(now.forward_wh, now.forward_s, now.reverse_wh, now.reverse_s)
+        self._seen_s = self._plant.time_s
 
     def count(self, offset_limit_w: float) -> None:
         """Add what has flowed since the last call."""

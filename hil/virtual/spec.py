@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 _CHECKED = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -43,6 +43,7 @@ class PlantSpec(BaseModel):
     model_config = _CHECKED
 
     storage: Literal["pack", "supply"] = "pack"
+    coupling: Literal["ac", "dc"] = "ac"  # "dc" is one hybrid inverter for PV and battery
     phases: Literal[1, 3] = 1
     models: Models = Models()
     rtu: bool = False  # the Modbus meter and the battery inverter are on serial lines
@@ -56,9 +57,10 @@ class PlantSpec(BaseModel):
     tracker_s: float = Field(default=0.4, ge=0, le=600)
     tracker_efficiency: float = Field(default=0.998, ge=0.5, le=1)
 
-    battery_rated_w: float = Field(default=5000.0, ge=100, le=15000)  # AC
+    battery_rated_w: float = Field(default=5000.0, ge=100, le=15000)  # AC; DC on a hybrid
     charge_loss: Loss = Loss(0.006, 0.018, 0.028)
     discharge_loss: Loss = Loss(0.007, 0.026, 0.036)
+    pv_to_battery_loss: Loss = Loss(0, 0.012, 0.014)  # hybrid only
     standby_w: float = Field(default=12.0, ge=0, le=500)
     dead_time_s: float = Field(default=0.6, ge=0, le=600)
     lag_s: float = Field(default=0.5, ge=0, le=600)
@@ -67,3 +69,10 @@ class PlantSpec(BaseModel):
     initial_soc: float = Field(default=0.5, ge=0, le=1)
     module_resistance_ohm: float = Field(default=0.025, ge=0, le=0.3)
     flat_ocv: bool = False
+
+    @field_validator("pv_to_battery_loss")
+    @classmethod
+    def _idle_is_paid_once(cls, loss: Loss) -> Loss:
+        if loss.constant:
+            raise ValueError("its constant must be 0: a hybrid inverter pays its idle loss on the other paths")
+        return loss

@@ -41,7 +41,10 @@ def counter(offset: int, value: float, size: int = 2) -> dict[int, float]:
 
 def scale_factor(value: float, most: int) -> int:
     """The finest scale factor, down to -2, at which a value fits in a register."""
-    return next(exponent for exponent in range(-2, 10) if abs(value) <= most * 10.0**exponent)
+    exponent = -2
+    while abs(value) > most * 10.0**exponent:
+        exponent += 1
+    return exponent
 
 
 def common(length: int, name: str, serial: str, maker: str = "hil-bench", unit: int = 1) -> Model:

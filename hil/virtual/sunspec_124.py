@@ -31,7 +31,7 @@ class SunSpec124(StorageInverter):
             setting(_RESERVE, "H", 0, within(0, _FULL))
             ratings |= {19: self.pack.capacity_wh / 10, 20: 1}
         storage = {2: rated_w, 3: 100, 4: 100, 18: 0, 19: 0, 21: -2, 22: -2, 24: -2, 25: -2}
-        inputs: dict[int, float] = {2: -2, 3: -2, 5: 0, 6: 0, 7: 0, 8: len(_DC_MODULES)}
+        inputs: dict[int, float] = {2: -2, 5: 0, 6: 0, 7: 0, 8: len(_DC_MODULES)}
         for k, name in enumerate(_DC_MODULES):
             start = 10 + 20 * k
             inputs |= {start: k + 1} | sunspec.text(start + 1, 8, name)
@@ -86,12 +86,23 @@ class SunSpec124(StorageInverter):
 
     def _dc_inputs(self) -> Points:
         plant = self.plant
-        dc_w, current_a = self.inverter.flow.dc_w, plant.storage.current_a
-        scale, tally = scale_factor(dc_w, 65534), plant.energy["battery_dc"]
-        points: dict[int, float] = {4: scale}
-        for start, sign, energy_wh in ((50, 1, tally.forward_wh), (70, -1, tally.reverse_wh)):
-            points[start + 9] = 100 * max(sign * current_a, 0)
-            points[start + 10] = 100 * plant.storage.voltage_v
-            points[start + 11] = max(sign * dc_w, 0) / 10**scale
+        dc_w, current_a, voltage_v = self.inverter.flow.dc_w, plant.storage.current_a, plant.storage.voltage_v
+        tally = plant.energy["battery_dc"]
+        modules = {
+            50: (max(current_a, 0), voltage_v, max(dc_w, 0), tally.forward_wh),
+            70: (max(-current_a, 0), voltage_v, max(-dc_w, 0), tally.reverse_wh),
+        }
+        pv_v, pv_w = 0.0, self.inverter.pv_w
+        if plant.spec.coupling == "dc":
+            pv_v = plant.pv.voltage_v
+            modules[10] = (plant.pv.current_a, pv_v, pv_w, plant.energy["pv_dc"].forward_wh)
+        v_scale, w_scale = scale_factor(max(voltage_v, pv_v), 65534), scale_factor(max(abs(dc_w), pv_w), 65534)
+        points: dict[int, float] = {3: v_scale, 4: w_scale}
+        for start, (current_a, voltage_v, power_w, energy_wh) in modules.items():
+            points |= {
+                start + 9: 100 * current_a,
+                start + 10: voltage_v / 10**v_scale,
+                start + 11: power_w / 10**w_scale,
+            }
             points |= counter(start + 12, energy_wh)
         return points

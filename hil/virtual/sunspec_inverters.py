@@ -35,15 +35,15 @@ class SunSpecPvInverter(SunSpecDevice):
         self._plant.update()
 
     def restart(self) -> None:
-        self._plant.pv_inverter.ac.power_w = 0.0
+        self._plant.pv_inverter.lag.power_w = 0.0
         self.write(self.map.address_of(123) + _LIMIT, [_FULL])
         self.write(self.map.address_of(123) + _LIMIT_ON, [0])
 
     def _inverter(self) -> Points:
         plant, inverter = self._plant, self._plant.pv_inverter
         points = counter(24, plant.path_wh["pv"][1] / 10) | {15: 1, 19: 1, 21: 1, 23: -3, 26: 1, 32: 1}
-        if inverter.ac.goal_w:
-            power_w = inverter.ac.power_w
+        if inverter.lag.goal_w:
+            power_w = inverter.lag.power_w
             points |= ac_points(plant, power_w)
             points |= {14: power_w / 10, 18: power_w / 10, 20: 0, 22: -1000, 33: plant.spec.ambient_c}
             points[38] = 5 if power_w >= inverter.limit_w else 4

@@ -80,7 +80,8 @@ def twins_of(plant: Plant) -> dict[str, Twin]:
     for number, (analyzer, wiring) in enumerate(analyzers(plant), 1):
         twins[f"analyzer_{number}"] = Twin(models.analyzer, analyzer, wiring=wiring)
     twins["meter"] = _twin(models.meter, plant)._replace(wiring={"channels": {"grid": "total"}})
-    twins["pv_inverter"] = _twin("sunspec-pv", plant)
+    if plant.spec.coupling == "ac":
+        twins["pv_inverter"] = _twin("sunspec-pv", plant)
     twins["battery_inverter"] = _twin(models.inverter, plant)
     for device in (twins["meter"].device, twins["battery_inverter"].device):
         assert isinstance(device, ModbusDevice)

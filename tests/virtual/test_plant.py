@@ -41,6 +41,7 @@ def test_losses_match_the_worked_schmidt_sauer_example():
         {"pv_loss": {"square": 1}},
         {"storage": "x"},
         {"models": {"wind": "x"}},
+        {"pv_to_battery_loss": {"constant": 0.01}},
     ],
 )
 def test_a_bad_spec_names_its_key(fields):
@@ -108,9 +109,12 @@ def play(spec, seed, pieces=1):
     return plant
 
 
+@pytest.mark.parametrize(("coupling", "phases"), [("ac", 1), ("dc", 1), ("ac", 3), ("dc", 3)])
 @pytest.mark.parametrize("seed", range(6))
-def test_energy_is_conserved(seed):
-    spec = PlantSpec(modules=1 + seed, module_resistance_ohm=0.05 * seed, dead_time_s=0.3 * seed)
+def test_energy_is_conserved(seed, coupling, phases):
+    spec = PlantSpec(
+        coupling=coupling, phases=phases, modules=1 + seed, module_resistance_ohm=0.05 * seed, dead_time_s=0.3 * seed
+    )
     plant = play(spec, seed)
     pack, energy = plant.storage, plant.energy
     losses_wh = [input_wh - output_wh for input_wh, output_wh in plant.path_wh.values()]
@@ -118,10 +122,13 @@ def test_energy_is_conserved(seed):
     spent_wh = energy["load"].net_wh + sum(losses_wh) + plant.standby_wh + pack.heat_wh + stored_wh
     assert min(losses_wh) > 0
     assert energy["pv_dc"].net_wh + plant.import_wh - plant.export_wh == approx(spent_wh, abs=1e-6)
+    for point, tally in energy.items():
+        assert sum(plant.tallies[wire].net_wh for wire in plant.wires(point)) == approx(tally.net_wh)
 
 
-def test_long_and_short_steps_agree():
-    long, short = play(PlantSpec(), 3), play(PlantSpec(), 3, pieces=100)
+@pytest.mark.parametrize("coupling", ["ac", "dc"])
+def test_long_and_short_steps_agree(coupling):
+    long, short = (play(PlantSpec(coupling=coupling), 3, pieces) for pieces in (1, 100))
     assert (long.import_wh, long.export_wh, long.soc) == approx((short.import_wh, short.export_wh, short.soc), rel=1e-3)
 
 
