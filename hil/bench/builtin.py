@@ -70,11 +70,11 @@ def describe(virtual: VirtualBench, changes: Mapping[str, Any]) -> dict[str, Any
     instruments = {name: table | {"spacing_s": 0.0} for name, table in virtual.instruments.items()}
     keys: dict[str, Any] = {
         "name": "the virtual bench",
-        "tick_s": 60.0,
+        "tick_s": 30.0 if spec.models.inverter == "victron-ess" else 60.0,  # its timer is fixed at 60 s
         "start_up_s": 3.0,
-        "grid": {"phases": getattr(spec, "phases", 1)},
+        "grid": {"phases": spec.phases},
         # A higher string voltage lets a larger array fit the emulator's 15 A.
-        "pv": {"vmp_v": min(max(400.0, math.ceil(spec.pv_rated_w / 120) * 10.0), 740.0)},
+        "pv": {"vmp_v": min(max(400.0, math.ceil(spec.pv_rated_w / 120) * 10.0), 780.0)},
         "pack": {
             "capacity_kwh": round(spec.modules * _MODULE_KWH, 3),
             "voltage_min_v": _PACK_MIN_V,

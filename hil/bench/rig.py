@@ -115,9 +115,9 @@ class Rig:
     def power_up(self) -> None:
         """Battery side, grid, then the loads at 0 W. PV comes on with its first curve."""
         bench = self.bench
-        watchdog_s = math.ceil(2 * bench.tick_s + bench.recover_s + 1)
+        watchdog_s = min(2 * bench.tick_s + bench.recover_s + 1, 3600)
         arming: dict[str, Callable[[], None]] = {
-            name: partial(inverter.configure, watchdog_s, bench.limits.battery_power_kw * 1000)
+            name: partial(inverter.configure, watchdog_s, bench.limits.battery_power_kw * 1000, bench.grid.phases)
             for name, inverter in self.each(roles.BatteryInverter).items()
         }
         arming |= {name: partial(output.arm, watchdog_s) for name, output in self.each(roles.Output).items()}
@@ -160,21 +160,30 @@ class Rig:
         self.crew.retrying = False
         futures: dict[str, Future[str]] = {}
         for kind in _OFF_ORDER:
-            stage = {name: self.crew.submit(name, partial(_try_hard, part)) for name, part in self.each(kind).items()}
+            stage = {
+                name: self.crew.submit(name, partial(_try_hard, part.make_safe))
+                for name, part in self.each(kind).items()
+            }
             self.crew.wait(stage.values(), _STAGE_S)
             futures |= stage
+        for name, inverter in self.each(roles.BatteryInverter).items():
+            futures[name] = self.crew.submit(name, partial(_confirm, futures[name], inverter))
         slowest_s = max(device.link.settings.timeout_s for device in self.devices.values())
         self.crew.wait(futures.values(), _KEEP_TRYING_S + 4 * slowest_s)
         whys = {name: future.result() if future.done() else "no answer" for name, future in futures.items()}
         return {name: why for name, why in whys.items() if why}
 
 
-def _try_hard(part: roles.BatteryInverter | roles.PvInverter | roles.Output) -> str:
-    """Why the part could not be made safe; empty if it was."""
+def _confirm(made_safe: Future[str], inverter: roles.BatteryInverter) -> str:
+    return made_safe.result() or _try_hard(inverter.confirm_rest)
+
+
+def _try_hard(job: Callable[[], None]) -> str:
+    """Why the job could not be done; empty if it was."""
     give_up_s, tries = time.monotonic() + _KEEP_TRYING_S, 0
     while True:
         try:
-            part.make_safe()
+            job()
         except Exception as error:
             tries += 1
             if tries > 1 and not (isinstance(error, LinkError) and time.monotonic() < give_up_s):

@@ -1,6 +1,7 @@
 """One small class per role. The bench sees these, never a vendor's commands."""
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from hil.model.pv import Curve
 
 # Trips sit this far above the limits, so that running at a limit does not trip.
 _TRIP_MARGIN = 1.05
+_AT_REST_W, _RAMP_DOWN_S = 100.0, 2.0
 
 
 class Monitored:
@@ -168,6 +170,16 @@ class BatteryInverter(Monitored):
 
     def make_safe(self) -> None:
         self.device.do("off")
+
+    def confirm_rest(self) -> None:
+        """After `make_safe`. Write-only registers confirm nothing, so there the power has to."""
+        if any(step.read_back for step in self.device.definition.actions["off"]):
+            return
+        give_up_s = time.monotonic() + _RAMP_DOWN_S
+        while abs(power_w := self.device.read("battery_w")["battery_w"]) > _AT_REST_W:
+            if time.monotonic() > give_up_s:
+                raise Refused(f"the battery still carries {power_w:.0f} W")
+            time.sleep(0.1)
 
     def poll(self) -> Reading:
         state = self.device.read(*(["soc"] if self.gives_soc else []), *self.device.definition.fault_points)

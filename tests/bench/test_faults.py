@@ -55,7 +55,9 @@ def query(folder, sql):
 @pytest.fixture
 def running(served, sunny, tmp_path):
     command = [sys.executable, "-m", "hil", "run", sunny, "--bench", "bench.toml", "--out", "run", "--yes", "--json"]
-    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, start_new_session=True) as process:
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True
+    ) as process:
         try:
             assert wait_for(lambda: served.plant.path_wh["charge"][0] > 0.5, 60)
             yield process
@@ -137,7 +139,7 @@ def test_a_fault_that_cannot_be_mended_stops_the_run(served, sunny, tmp_path, na
 
     def watch():
         assert wait_for(lambda: "pv" in served.energised(), 60)
-        assert wait_for(lambda: served.energised() == unreachable, 60)
+        assert wait_for(lambda: set(served.energised()) <= set(unreachable), 20)
         off_s.append(time.time())
 
     with ThreadPoolExecutor() as pool:
