@@ -11,17 +11,19 @@ from hil.errors import InputError
 if TYPE_CHECKING:
     from hil.control.planner import Plan, plan
     from hil.model.battery import Battery
+    from hil.model.losses import LossCurve
     from hil.model.metering import Connection
     from hil.runner import run
     from hil.scenario import load_scenario
     from hil.studies.simulation import simulate
 
-__all__ = ["Battery", "Connection", "InputError", "Plan", "load_scenario", "plan", "run", "simulate"]
+__all__ = ["Battery", "Connection", "InputError", "LossCurve", "Plan", "load_scenario", "plan", "run", "simulate"]
 
 # Imported on first use, so that `hil --help` does not wait for pandas.
 _HOMES = {
     "Battery": "hil.model.battery",
     "Connection": "hil.model.metering",
+    "LossCurve": "hil.model.losses",
     "Plan": "hil.control.planner",
     "load_scenario": "hil.scenario",
     "plan": "hil.control.planner",

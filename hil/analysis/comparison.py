@@ -11,14 +11,9 @@ from hil.analysis import uncertainty
 from hil.analysis.energies import PATHS, integrate
 from hil.control.deadline import tally
 from hil.model.summary import FLOWS
+from hil.records.layout import NO_ENDING
 from hil.records.reader import Record
 
-_NO_ENDING: dict[str, Any] = {
-    "status": "stopped",
-    "reason": "it was killed, or is still going",
-    "signal": None,
-    "not_confirmed_off": [],
-}
 _SUMS = ["in_kwh", "out_kwh", "hours"]
 
 
@@ -56,7 +51,7 @@ class Comparison:
     @cached_property
     def summary(self) -> dict[str, Any]:
         meta, scenario = self.record.meta, self.scenario
-        ending = meta.get("ending") or _NO_ENDING
+        ending = meta.get("ending") or NO_ENDING
         efficiency = {}
         for path, model in self.model_efficiency.items():
             total = self.efficiency(path, self.energies.paths["path"]).reindex([path]).iloc[0]

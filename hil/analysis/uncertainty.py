@@ -22,3 +22,13 @@ def efficiency(limit_in: Mapping[str, float], limit_out: Mapping[str, float], su
     ratio = out_kwh / in_kwh
     u_in, u_out = energy_kwh(limit_in, in_kwh, hours), energy_kwh(limit_out, out_kwh.abs(), hours)
     return pd.DataFrame({"measured": ratio, "uncertainty": COVERAGE * np.hypot(u_out, ratio * u_in) / in_kwh})
+
+
+def of_power_w(limit: Mapping[str, float], power_w: float) -> float:
+    """The standard uncertainty of a reading."""
+    return (limit["of_reading"] * abs(power_w) + limit["offset_w"]) / math.sqrt(3)
+
+
+def of_ratio(taken: float, u_taken: float, given: float, u_given: float) -> float:
+    """The uncertainty (k = 2) of `given` / `taken`, from standard uncertainties on separate channels."""
+    return COVERAGE * math.hypot(u_given, given / taken * u_taken) / taken

@@ -68,13 +68,19 @@ def describe(virtual: VirtualBench, changes: Mapping[str, Any]) -> dict[str, Any
     """The bench file of a running virtual bench."""
     spec = virtual.spec
     instruments = {name: table | {"spacing_s": 0.0} for name, table in virtual.instruments.items()}
+    # A higher string voltage lets a larger array fit the emulator's 15 A.
+    lowest_v = min(max(300.0, math.ceil(spec.pv_rated_w / 120) * 10.0), 780.0)
     keys: dict[str, Any] = {
         "name": "the virtual bench",
         "tick_s": 30.0 if spec.models.inverter == "victron-ess" else 60.0,  # its timer is fixed at 60 s
         "start_up_s": 3.0,
         "grid": {"phases": spec.phases},
-        # A higher string voltage lets a larger array fit the emulator's 15 A.
-        "pv": {"vmp_v": min(max(400.0, math.ceil(spec.pv_rated_w / 120) * 10.0), 780.0)},
+        "pv": {
+            "vmp_v": min(lowest_v + 70, 780.0),
+            "vmp_min_v": lowest_v,
+            "vmp_max_v": min(lowest_v + 220, 780.0),
+            "rated_kw": spec.pv_rated_w / 1000,
+        },
         "pack": {
             "capacity_kwh": round(spec.modules * _MODULE_KWH, 3),
             "voltage_min_v": _PACK_MIN_V,

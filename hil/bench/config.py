@@ -94,7 +94,21 @@ class GridSettings(Table):
 
 
 class PvSettings(Table):
+    """The string voltage of a replay; and for tests, the PV inverter's AC rating and full-power MPP window."""
+
     vmp_v: Positive = 400.0
+    rated_kw: Positive | None = None
+    vmp_min_v: Positive | None = None
+    vmp_max_v: Positive | None = None
+
+    @property
+    def levels_v(self) -> dict[str, float]:
+        levels = {"Vmin": self.vmp_min_v, "Vnom": self.vmp_v, "Vmax": self.vmp_max_v}
+        return {name: volts for name, volts in levels.items() if volts}
+
+    def check(self) -> None:
+        if sorted(self.levels_v.values()) != list(self.levels_v.values()):
+            raise ValueError("vmp_min_v, vmp_v and vmp_max_v must rise in that order")
 
 
 class Pack(Table):

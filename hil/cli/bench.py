@@ -89,8 +89,7 @@ def _show(result: "Run", as_json: bool) -> None:
     for message in tables.caveats(summary) if as_json else ():
         warn(message)
     if "test" in summary:
-        layout = procedure.LAYOUTS[summary["test"]]
-        table, lines = layout.table(summary["results"]), layout.findings(summary["results"])
+        table, lines = procedure.headline(summary)
         lines.append(f"Verdict: {summary['verdict']}")
     else:
         totals = tables.totals(tables.sides_of(summary))

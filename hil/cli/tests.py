@@ -1,11 +1,12 @@
 """`hil test`: the test procedures."""
 
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from hil.cli.bench import Speed, finish
-from hil.cli.options import Json, Out, Overrides, ScenarioFile, Yes, numbers_of, overrides_of
+from hil.cli.options import Bench, Json, Out, Overrides, ScenarioFile, Trace, Yes, numbers_of, overrides_of
 
 app = typer.Typer(
     help="Run a test procedure, and give a verdict.\n\nExample: hil test deadline",
@@ -49,3 +50,46 @@ def deadline(
     with progress_bar("Timing") as progress:
         result = run_deadline_test(test, out, bench, speed, terminal(yes, progress))
     finish(result, as_json)
+
+
+def _on_a_bench(name: str, title: str, example: str) -> None:
+    """Add the command for the procedure in hil.procedures.NAME, whose class is NAME in camel case."""
+
+    def command(
+        bench: Bench = None,
+        out: Out = None,
+        settings: Annotated[
+            list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. May be repeated.")
+        ] = None,
+        show_settings: Annotated[bool, typer.Option("--settings", help="List the settings, and stop.")] = False,
+        yes: Yes = False,
+        trace: Trace = False,
+        as_json: Json = False,
+    ) -> None:
+        from hil.bench.site import open_site
+        from hil.cli.output import progress_bar, show, terminal
+        from hil.procedures.base import run_procedure
+        from hil.report.tables import TextTable
+        from hil.schema import parse
+
+        kind = getattr(import_module(f"hil.procedures.{name.replace('-', '_')}"), name.title().replace("-", ""))
+        procedure = parse(kind, overrides_of(settings), "--set")
+        if show_settings:
+            show(
+                procedure.model_dump(mode="json"),
+                as_json,
+                TextTable(["Key", "Value", "Meaning"], procedure.listed(), 3),
+            )
+            return
+        with open_site(bench, None) as site, progress_bar("Measuring") as progress:
+            result = run_procedure(procedure, site, out, terminal(yes, progress, trace))
+        finish(result, as_json)
+
+    app.command(name, help=f"{title}\n\nExample: hil test {name} {example}")(command)
+
+
+_on_a_bench("efficiency", "Map each path's efficiency over power and DC voltage.", "--set dwell_s=60")
+_on_a_bench("mppt", "Static and dynamic MPP tracking, after EN 50530.", "--set dynamic=false")
+_on_a_bench("battery", "Usable energy and round-trip efficiency.", "--bench bench.toml")
+_on_a_bench("step-response", "Dead time, settling time and steady deviation.", "--out runs/step")
+_on_a_bench("grid-support", "Droop, volt-var, trips and zero export, against a grid code.", "--settings")

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 from hil.errors import InputError
+from hil.model.losses import LossCurve
 
 
 def _first_limit(*limits_kw: float | None) -> float:
@@ -33,6 +34,10 @@ class Battery:
         What the planner charges for energy delivered to the AC side. [money/kWh]
     grid_charging
         False to charge from the surplus alone.
+    charge_loss, discharge_loss
+        The inverter's power-dependent losses. The two efficiencies then stand for the pack alone.
+    standby_kw
+        What the inverter draws from the AC side while the battery rests. [kW]
     """
 
     capacity_kwh: float
@@ -46,9 +51,19 @@ class Battery:
     discharge_power_kw: float | None = None
     wear_cost_per_kwh: float = 0.0
     grid_charging: bool = True
+    charge_loss: LossCurve | None = None
+    discharge_loss: LossCurve | None = None
+    standby_kw: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("capacity_kwh", "power_kw", "charge_power_kw", "discharge_power_kw", "wear_cost_per_kwh"):
+        for name in (
+            "capacity_kwh",
+            "power_kw",
+            "charge_power_kw",
+            "discharge_power_kw",
+            "wear_cost_per_kwh",
+            "standby_kw",
+        ):
             value = getattr(self, name)
             if value is not None and not 0 <= value < math.inf:
                 raise InputError(f"battery {name} is {value}; give a finite number, 0 or more")
@@ -68,6 +83,18 @@ class Battery:
     def discharge_limit_kw(self) -> float:
         return _first_limit(self.discharge_power_kw, self.power_kw)
 
-    def stored_kwh(self, ac_kwh: float) -> float:
-        """The change in stored energy that `ac_kwh` at the AC side causes."""
-        return ac_kwh * self.charge_efficiency if ac_kwh > 0 else ac_kwh / self.discharge_efficiency
+    def stored_kwh(self, ac_kwh: float, step_h: float = 1.0) -> float:
+        """The change in stored energy that `ac_kwh` at the AC side causes, spread over `step_h`."""
+        if ac_kwh > 0:
+            curve = self.charge_loss
+            return (curve.output_kw(ac_kwh / step_h) * step_h if curve else ac_kwh) * self.charge_efficiency
+        curve = self.discharge_loss if ac_kwh else None
+        return (-curve.input_kw(-ac_kwh / step_h) * step_h if curve else ac_kwh) / self.discharge_efficiency
+
+    def ac_kwh(self, stored_kwh: float, step_h: float = 1.0) -> float:
+        """The inverse of `stored_kwh`."""
+        if stored_kwh > 0:
+            curve, dc_kwh = self.charge_loss, stored_kwh / self.charge_efficiency
+            return curve.input_kw(dc_kwh / step_h) * step_h if curve else dc_kwh
+        curve, dc_kwh = self.discharge_loss, stored_kwh * self.discharge_efficiency
+        return -curve.output_kw(-dc_kwh / step_h) * step_h if curve else dc_kwh

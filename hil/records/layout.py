@@ -5,6 +5,12 @@ from hil.errors import InputError
 FORMAT_VERSION = 1
 STORE, HOURLY, RESULTS, REPORT = "run.sqlite", "hourly.csv", "results.csv", "report.html"
 TRACE = "trace.log"
+NO_ENDING: dict[str, object] = {
+    "status": "stopped",
+    "reason": "it was killed, or is still going",
+    "signal": None,
+    "not_confirmed_off": [],
+}
 
 # `samples` also has a column POINT_w for each measuring point. NULL is a missing value.
 SCHEMA = """

@@ -41,7 +41,7 @@ def sections(results: Summary) -> list[Section]:
         "An overrun is a step without its plan. A plan that is cut short came in time, but with a shorter horizon. "
         "The cost is the simulated bill less that of the same method with time enough."
     )
-    return [Section("Planning time", note, [table(results)], [_wall(results)])]
+    return [Section("Planning time", note, figures=[_wall(results)])]
 
 
 def _wall(results: Summary) -> go.Figure:

@@ -23,6 +23,7 @@ class Section:
     note: str = ""
     tables: Sequence[TextTable] = ()
     figures: Sequence[go.Figure] = ()
+    remarks: Sequence[str] = ()
 
 
 def figure(x_title: str, y_title: str, height: int) -> go.Figure:

@@ -1,27 +1,48 @@
-"""The files that a test procedure leaves beside its store."""
+"""The files that a test leaves beside its store."""
 
-from types import ModuleType
+from importlib import import_module
 from typing import Any
 
 import pandas as pd
 
-from hil.records.layout import REPORT, RESULTS
+from hil.records.layout import NO_ENDING, REPORT, RESULTS
 from hil.records.reader import Record
 from hil.report import deadline, provenance, tables
 from hil.report.page import Section, write_page
+from hil.report.tables import Summary, TextTable, number, with_uncertainty
 
-# Each has table(results), findings(results) and sections(results).
-LAYOUTS: dict[str, ModuleType] = {"deadline": deadline}
+
+def headline(summary: Summary) -> tuple[TextTable, list[str]]:
+    """The table and the sentences that answer a test."""
+    results = summary["results"]
+    if summary["test"] == "deadline":
+        return deadline.table(results), deadline.findings(results)
+    rows, notes = [], []
+    for found in results["checks"]:
+        digits = 3 if abs(found["value"] or 0) < 1 or found["unit"] == "Hz" else 2 if abs(found["value"]) < 1000 else 0
+        low, high = (found[key] is not None and number(found[key], digits) for key in ("low", "high"))
+        limit = f"{low} to {high}" if low and high else f"≥ {low}" if low else f"≤ {high}" if high else ""
+        name = f"{found['name']}, {found['unit']}" if found["unit"] else found["name"]
+        rows.append(
+            [name, with_uncertainty(found["value"], found["uncertainty"], digits), limit, found["verdict"] or ""]
+        )
+        notes += [f"{found['name']}: {found['note']}"] if found["note"] else []
+    return TextTable(["", "Measured (k = 2)", "Limit", "Verdict"], rows), [*notes, *results["notes"]]
 
 
 def write_results(record: Record) -> tuple[dict[str, Any], pd.DataFrame]:
-    meta = record.meta
-    summary = {"test": meta["kind"], "virtual": meta["virtual"], "folder": str(record.folder), **meta["outcome"]}
+    meta, kind = record.meta, record.meta["kind"]
+    ending = (meta.get("ending") or NO_ENDING) if "bench" in meta else {}
+    summary = {"test": kind, **meta["outcome"], **ending, "virtual": meta["virtual"], "folder": str(record.folder)}
     summary["synthetic"] = [found.name for found in record.inputs() if found.synthetic]
-    layout, results = LAYOUTS[meta["kind"]], summary["results"]
-    table = pd.DataFrame(results["rows"])
-    table.to_csv(record.folder / RESULTS, index=False)
-    sections = [Section(f"Verdict: {summary['verdict']}", " ".join(layout.findings(results)))]
-    sections += [*layout.sections(results), provenance.section(record)]
-    write_page(record.folder / REPORT, f"Test: {meta['kind']}", meta["subject"], tables.caveats(summary), sections)
-    return summary, table
+    results, (table, notes) = summary["results"], headline(summary)
+    rows = pd.DataFrame(results["rows"])
+    tables.as_text(rows).to_csv(record.folder / RESULTS, index=False)
+    sections = [Section(f"Verdict: {summary['verdict']}", tables=[table], remarks=notes)]
+    if table.rows:  # each test has a module of its name, with its plots
+        sections += import_module(f"hil.report.{kind.replace('-', '_')}").sections(results)
+    if "settings" in results:
+        sections.append(Section("Settings", tables=[TextTable(["Key", "Value", "Meaning"], results["settings"], 3)]))
+    sections += provenance.sections(record)
+    write_page(record.folder / REPORT, f"Test: {kind}", meta["subject"], tables.caveats(summary), sections)
+    return summary, rows

@@ -1,11 +1,24 @@
-"""Where a run's figures came from."""
+"""What happened during a run, and where its figures came from."""
+
+from datetime import timedelta
 
 from hil.records.reader import Record
 from hil.report.page import Section
 from hil.report.tables import TextTable
 
+_MOST_EVENTS = 200
 
-def section(record: Record) -> Section:
+
+def sections(record: Record) -> list[Section]:
+    events = record.table("events")[["time_s", "level", "message"]].to_numpy()
+    rows = [[str(timedelta(seconds=round(time_s))), level, message] for time_s, level, message in events]
+    if (left_out := len(rows) - _MOST_EVENTS) > 0:
+        rows[_MOST_EVENTS // 2 : -_MOST_EVENTS // 2] = [["", "", f"{left_out:,} more are in the run's store"]]
+    table = TextTable(["Time into the run", "Level", "Event"], rows, labels=3)
+    return [*([Section("Events", tables=[table])] if rows else []), _sources(record)]
+
+
+def _sources(record: Record) -> Section:
     instruments = (
         record.table("instruments")[["name", "model", "identity", "calibrated"]].fillna("not given").to_numpy().tolist()
     )

@@ -1,16 +1,12 @@
 """The files that a replay leaves beside its store."""
 
-import pandas as pd
 
 from hil.analysis.comparison import Comparison
 from hil.analysis.traces import traces
 from hil.records.layout import HOURLY, REPORT
 from hil.report import figures, provenance, tables
 from hil.report.page import Section, write_page
-from hil.report.tables import TextTable
 from hil.series.profile import stamp
-
-_MOST_EVENTS = 200
 
 
 def write_results(run: Comparison) -> None:
@@ -37,20 +33,9 @@ def write_results(run: Comparison) -> None:
     if summary["forecasts"]:
         note = "Simulated over the whole period. Errors are mean absolute ones; no controller beats the lower bound."
         sections.append(Section("Forecast", note, [tables.forecasts(summary["forecasts"])]))
-    sections += [Section("Events", tables=[_events(run)]), provenance.section(run.record)]
+    sections += provenance.sections(run.record)
     subtitle = (
         f"{scenario.duration_s / 3600:g} h from {stamp(scenario.local_times[0])}, "
         f"strategy {scenario.settings.control.strategy}, on {run.record.meta['bench']['name']}"
     )
     write_page(folder / REPORT, scenario.settings.name, subtitle, tables.caveats(summary), sections)
-
-
-def _events(run: Comparison) -> TextTable:
-    events, start = run.events, run.scenario.local_times[0]
-    rows = [
-        [stamp(start + pd.Timedelta(seconds=time_s)), level, message]
-        for time_s, level, message in events[["time_s", "level", "message"]].to_numpy()
-    ]
-    if (left_out := len(rows) - _MOST_EVENTS) > 0:
-        rows[_MOST_EVENTS // 2 : -_MOST_EVENTS // 2] = [["", "", f"{left_out:,} more are in the run's store"]]
-    return TextTable(["Profile time", "Level", "Event"], rows, labels=3)

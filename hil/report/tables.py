@@ -3,7 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-PATH_NAMES = {"pv": "PV to AC", "charge": "AC to battery", "discharge": "Battery to AC"}
+import pandas as pd
+
+PATH_NAMES = {
+    "pv": "PV to AC",
+    "charge": "AC to battery",
+    "discharge": "Battery to AC",
+    "pv_to_battery": "PV to battery",
+}
 _ENERGIES = {
     "load_kwh": "Load",
     "generation_kwh": "Generation",
@@ -114,3 +121,12 @@ def instruments(findings: Sequence[Summary]) -> TextTable:
         for found in findings
     ]
     return TextTable(["Instrument", "", "Identity", "Reading, ms"], rows, labels=3)
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """For a CSV file: a spreadsheet would take a cell that starts with one of these signs for a formula."""
+
+    def quoted(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+    return table.map(quoted).rename(columns=quoted)

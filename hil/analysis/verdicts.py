@@ -1,0 +1,63 @@
+"""Verdicts that take the uncertainty into account."""
+
+import math
+from collections.abc import Iterable
+from typing import Literal, TypedDict
+
+Verdict = Literal["pass", "fail", "inconclusive"]
+
+
+class Check(TypedDict):
+    """One figure of a test. Without limits it has no verdict. `uncertainty` is for k = 2."""
+
+    name: str
+    value: float | None
+    uncertainty: float | None
+    unit: str
+    low: float | None
+    high: float | None
+    verdict: Verdict | None
+    note: str
+
+
+def check(
+    name: str,
+    value: float,
+    uncertainty: float | None,
+    unit: str,
+    low: float | None = None,
+    high: float | None = None,
+    note: str = "",
+) -> Check:
+    """It passes if the whole interval is within the limits, and fails if all of it is outside. NaN is unmeasured."""
+    spread = uncertainty or 0.0
+    least, most = -math.inf if low is None else low, math.inf if high is None else high
+    verdict: Verdict | None = None if low is None and high is None else "inconclusive"
+    if verdict and least <= value - spread and value + spread <= most:
+        verdict = "pass"
+    elif verdict and (value + spread < least or value - spread > most):
+        verdict = "fail"
+    found = float(value) if math.isfinite(value) else None
+    known = float(spread) if uncertainty is not None and math.isfinite(spread) else None
+    return Check(name=name, value=found, uncertainty=known, unit=unit, low=low, high=high, verdict=verdict, note=note)
+
+
+def efficiency_check(name: str, value: float, uncertainty: float, low: float | None = None, note: str = "") -> Check:
+    """In percent. A value above 1 is flagged, never clipped, and cannot pass beyond its uncertainty."""
+    found = check(name, 100 * value, 100 * uncertainty, "%", low and round(100 * low, 6), note=note)
+    if value > 1:
+        found["note"] = f"above 100 %: check the meters' wiring, scale and ranges. {note}".strip()
+        if value - uncertainty > 1:
+            found["verdict"] = "inconclusive"
+    return found
+
+
+def overall(checks: Iterable[Check]) -> Verdict:
+    verdicts = {found["verdict"] for found in checks}
+    return (
+        "fail"
+        if "fail" in verdicts
+        else "inconclusive"
+        if "inconclusive" in verdicts or "pass" not in verdicts
+        else "pass"
+    )
