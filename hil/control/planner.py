@@ -26,12 +26,12 @@ class Plan:
     Attributes
     ----------
     cost
-        Of all imports, exports and wear, less the terminal value of the energy stored at the end.
+        Of all imports, exports, standby and wear, less the terminal value of the energy stored at the end.
     power_kw
         At the AC side, one value a step, positive when charging. [kW]
     status
-        "optimal"; "approximate" if breakpoints were dropped; "shorter-horizon" or "fallback" if the
-        deadline left some or all steps to self-consumption.
+        "optimal"; "approximate" if breakpoints were dropped or chords stood in for loss curves;
+        "shorter-horizon" or "fallback" if the deadline left some or all steps to self-consumption.
     actions
         The tree's action number for each step; None for the method "continuous".
     error_bound

@@ -118,11 +118,14 @@ mod tests {
             max_soc: 1.0,
             wear_cost_per_kwh: 0.0,
             grid_charging: true,
+            charge_loss: None,
+            discharge_loss: None,
+            standby_kw: 0.0,
         };
         let request = Request { outlook: &outlook, soc_kwh: draw(0.0, 13.5), terminal_value: 0.0 };
         let store = Store::new(&battery, 1.0, request.soc_kwh);
         let meter = Meter::new(&battery, &Connection::default(), 1.0, &request);
-        Problem::new(store, &meter, &outlook, 0.0, &mut Budget::new(None, &mut || false)).unwrap()
+        Problem::new(store, &meter, None, &outlook, 0.0, &mut Budget::new(None, &mut || false)).unwrap()
     }
 
     /// The cost of the path found, and its error bound.

@@ -36,6 +36,16 @@ impl FromStr for Method {
     }
 }
 
+/// Loss / `rated_kw` = `constant` + `linear` × p + `quadratic` × p², with p = output / `rated_kw`.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "python", derive(pyo3::FromPyObject))]
+pub struct LossCurve {
+    pub rated_kw: f64,
+    pub constant: f64,
+    pub linear: f64,
+    pub quadratic: f64,
+}
+
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "python", derive(pyo3::FromPyObject))]
 pub struct Battery {
@@ -51,6 +61,10 @@ pub struct Battery {
     /// Per kWh delivered at the AC side.
     pub wear_cost_per_kwh: f64,
     pub grid_charging: bool,
+    pub charge_loss: Option<LossCurve>,
+    pub discharge_loss: Option<LossCurve>,
+    /// Drawn from the AC side in a step of rest.
+    pub standby_kw: f64,
 }
 
 impl Battery {
@@ -63,6 +77,13 @@ impl Battery {
         check("battery min_soc", self.min_soc, 0.0..=1.0)?;
         check("battery max_soc", self.max_soc, self.min_soc..=1.0)?;
         check("battery wear_cost_per_kwh", self.wear_cost_per_kwh, NOT_NEGATIVE)?;
+        check("battery standby_kw", self.standby_kw, NOT_NEGATIVE)?;
+        for curve in [&self.charge_loss, &self.discharge_loss].into_iter().flatten() {
+            check("loss curve rated_kw", curve.rated_kw, 1e-9..=LARGEST)?;
+            check("loss curve constant", curve.constant, 0.0..=1.0)?;
+            check("loss curve linear", curve.linear, -1.0 + f64::EPSILON..=LARGEST)?;
+            check("loss curve quadratic", curve.quadratic, -(1.0 + curve.linear) / 4.0..=LARGEST)?;
+        }
         check("step_h", step_h, 1e-9..=LARGEST)
     }
 }

@@ -9,6 +9,7 @@ mod continuous;
 mod curve;
 mod enumerate;
 mod input;
+mod losses;
 mod meter;
 mod planner;
 mod problem;
@@ -18,5 +19,5 @@ mod step;
 mod store;
 mod tree;
 
-pub use input::{Battery, Connection, Error, Method, Request, Row};
+pub use input::{Battery, Connection, Error, LossCurve, Method, Request, Row};
 pub use planner::{Plan, Planner, Status};

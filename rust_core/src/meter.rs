@@ -24,11 +24,12 @@ impl Meter {
     pub fn new(battery: &Battery, connection: &Connection, step_h: f64, request: &Request) -> Self {
         let per_step = |limit_kw: Option<f64>| limit_kw.map_or(f64::INFINITY, |kw| kw * step_h);
         let import_kwh = per_step(connection.import_limit_kw);
+        let standby_kwh = battery.standby_kw * step_h;
         let (mut dearest, mut overloaded) =
             (request.terminal_value.abs().max(battery.wear_cost_per_kwh), false);
         for row in request.outlook {
             dearest = larger(dearest, larger(row.buy.abs(), row.sell.abs()));
-            overloaded |= row.deficit_kwh > import_kwh;
+            overloaded |= row.deficit_kwh + standby_kwh > import_kwh;
         }
         let round_trip = battery.charge_efficiency * battery.discharge_efficiency;
         Self {

@@ -7,6 +7,7 @@ use crate::budget::{Budget, Stop};
 use crate::continuous::Continuous;
 use crate::enumerate;
 use crate::input::{Battery, Connection, Error, Method, Request, Row};
+use crate::losses::Losses;
 use crate::meter::Meter;
 use crate::problem::{Choice, Path, Problem, TIE};
 use crate::store::{CHARGE_FROM_PV, DISCHARGE_TO_HOUSE, Store};
@@ -15,7 +16,7 @@ use crate::tree::Tree;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Status {
     Optimal,
-    /// Pieces were dropped; see the error bound.
+    /// Pieces were dropped, or chords stood in for loss curves; see the error bound.
     Approximate,
     /// The deadline allowed only the first steps to be solved; the rest are self-consumption.
     ShorterHorizon,
@@ -46,13 +47,14 @@ pub struct Planner {
     method: Method,
     step_h: f64,
     connection: Connection,
+    losses: Option<Losses>,
 }
 
 impl Planner {
     pub fn new(battery: Battery, method: Method, step_h: f64, connection: Connection) -> Result<Self, Error> {
         battery.check(step_h)?;
         connection.check()?;
-        Ok(Self { battery, method, step_h, connection })
+        Ok(Self { battery, method, step_h, connection, losses: Losses::new(&battery, step_h) })
     }
 
     /// A feasible plan for every step, by the deadline if there is one.
@@ -104,7 +106,7 @@ impl Planner {
             self.path(store, &meter, request, steps, steps.min(1), &mut Budget::new(None, interrupted));
         Ok(match path.or(Err(Error::Interrupted))?.choices.first() {
             Some(choice) => {
-                (choice.action, self.power_kw(&meter, &request.outlook[0], store.ac_kwh(choice.level)))
+                (choice.action, self.power_kw(&meter, &request.outlook[0], self.ac_kwh(&store, choice.level)))
             }
             None => (self.has_actions().then_some(0), 0.0),
         })
@@ -116,7 +118,8 @@ impl Planner {
             enumerate::check_size(request.outlook.len())?;
         }
         let meter = Meter::new(&self.battery, &self.connection, self.step_h, request);
-        Ok((Store::new(&self.battery, self.step_h, request.soc_kwh), meter))
+        let store = Store::new(&self.battery, self.step_h, request.soc_kwh);
+        Ok((self.losses.as_ref().map_or(store, |losses| losses.limit(store)), meter))
     }
 
     /// The next horizon to try. The shorter ones together add about a third to the work.
@@ -142,12 +145,17 @@ impl Planner {
         budget: &mut Budget,
     ) -> Result<Path, Stop> {
         let outlook = &request.outlook[..horizon];
-        let problem = Problem::new(store, meter, outlook, request.terminal_value, budget)?;
-        match self.method {
+        let problem =
+            Problem::new(store, meter, self.losses.as_ref(), outlook, request.terminal_value, budget)?;
+        let mut path = match self.method {
             Method::Tree => backward::solve::<Tree>(&problem, wanted, &LIMITS, budget),
             Method::Continuous => backward::solve::<Continuous>(&problem, wanted, &LIMITS, budget),
             Method::Enumerate => enumerate::solve(&problem, wanted, budget),
+        }?;
+        if let Some(losses) = &self.losses {
+            losses.settle(&problem, meter, outlook, &mut path);
         }
+        Ok(path)
     }
 
     /// Follows the path, then self-consumption, and prices the whole at the meter.
@@ -160,13 +168,21 @@ impl Planner {
             let choice = path.choices.get(t).copied().unwrap_or_else(|| {
                 let spare = row.surplus_kwh > row.deficit_kwh && meter.overload_kwh(row, 0.0) == 0.0;
                 let action = if spare { CHARGE_FROM_PV } else { DISCHARGE_TO_HOUSE };
-                let level = store.after(level, store.actions(row, meter)[usize::from(action)]);
+                let k = usize::from(action);
+                let level = match &self.losses {
+                    None => store.after(level, store.actions(row, meter)[k]),
+                    Some(losses) => losses.after(&store, level, losses.actions(row, &store, meter)[k]),
+                };
                 Choice { level, action: Some(action) }
             });
-            let ac_kwh = store.ac_kwh(choice.level - level);
-            cost += meter.bill(row, ac_kwh);
-            overload_kwh += meter.overload_kwh(row, ac_kwh);
-            curtailed_kwh.push(meter.curtailed_kwh(row, ac_kwh));
+            let ac_kwh = self.ac_kwh(&store, choice.level - level);
+            let (metered_kwh, above_kwh) = match &self.losses {
+                None => (ac_kwh, meter.overload_kwh(row, ac_kwh)),
+                Some(losses) => losses.metered_kwh(row, meter, choice.level - level),
+            };
+            cost += meter.bill(row, metered_kwh);
+            overload_kwh += above_kwh;
+            curtailed_kwh.push(meter.curtailed_kwh(row, metered_kwh));
             power_kw.push(self.power_kw(meter, row, ac_kwh));
             actions.extend(choice.action);
             level = choice.level;
@@ -186,6 +202,11 @@ impl Planner {
             curtailed_kwh,
             overload_kwh,
         }
+    }
+
+    #[inline]
+    fn ac_kwh(&self, store: &Store, change: f64) -> f64 {
+        self.losses.as_ref().map_or_else(|| store.ac_kwh(change), |losses| losses.ac_kwh(change))
     }
 
     /// Clamped, so that rounding never oversteps a limit; adding 0 turns -0 into 0.

@@ -3,6 +3,7 @@
 use crate::budget::{Budget, Stop};
 use crate::curve::Noise;
 use crate::input::Row;
+use crate::losses::Losses;
 use crate::meter::Meter;
 use crate::step::Step;
 use crate::store::Store;
@@ -36,6 +37,7 @@ impl Problem {
     pub fn new(
         store: Store,
         meter: &Meter,
+        losses: Option<&Losses>,
         outlook: &[Row],
         terminal_value: f64,
         budget: &mut Budget,
@@ -43,7 +45,13 @@ impl Problem {
         let mut steps = Vec::with_capacity(outlook.len());
         for row in outlook {
             budget.spend(1)?;
-            steps.push(Step::new(row, &store, meter));
+            match losses {
+                None => steps.push(Step::new(row, &store, meter)),
+                Some(losses) => {
+                    budget.spend(64)?;
+                    steps.push(losses.step(row, &store, meter));
+                }
+            }
         }
         let (lowest, highest) = store.reach(outlook.len());
         let level = ROUNDING * (highest - lowest);

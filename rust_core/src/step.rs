@@ -31,10 +31,12 @@ impl Segment {
 pub struct Step {
     /// The move of each action. Each is a knot: the end of a segment.
     pub actions: [f64; 5],
-    /// Bit `k` is set if knot `k` is the move of no action: where a grid limit bends the cost.
-    pub extra_knots: u8,
+    /// Bit `k` is set if knot `k` is the move of no action: where a grid limit or a loss curve bends the cost.
+    pub extra_knots: u32,
     segments: [Segment; MAX_SEGMENTS],
     len: usize,
+    /// The segments, where there are too many for the array that spares a plain step an allocation.
+    many: Vec<Segment>,
 }
 
 impl Step {
@@ -48,7 +50,8 @@ impl Step {
         let penalty = meter.penalty * store.discharge_efficiency;
         let withheld = row.sell / store.charge_efficiency;
         let imported = row.buy / store.charge_efficiency;
-        let mut step = Self { actions, extra_knots: 0, segments: Default::default(), len: 0 };
+        let mut step =
+            Self { actions, extra_knots: 0, segments: Default::default(), len: 0, many: Vec::new() };
         for (start, end, slope, offset) in [
             (to_grid, to_house, exported, (spared - exported) * to_house + penalty * to_limit),
             (to_house, to_limit, spared, penalty * to_limit),
@@ -59,7 +62,7 @@ impl Step {
         ] {
             if start < end {
                 let is_extra = (to_house < start && start < 0.0) || (0.0 < start && start < from_pv);
-                step.extra_knots |= u8::from(is_extra) << step.len;
+                step.extra_knots |= u32::from(is_extra) << step.len;
                 step.segments[step.len] = Segment { start, end, slope, offset };
                 step.len += 1;
             }
@@ -67,14 +70,25 @@ impl Step {
         step
     }
 
+    pub fn of_segments(actions: [f64; 5], many: Vec<Segment>) -> Self {
+        let mut step = Self { actions, extra_knots: 0, segments: Default::default(), len: many.len(), many };
+        for (k, segment) in step.many.iter().enumerate() {
+            step.extra_knots |= u32::from(!actions.contains(&segment.start)) << k;
+            if k < MAX_SEGMENTS {
+                step.segments[k] = *segment;
+            }
+        }
+        step
+    }
+
     /// In rising order, adjoining and none of zero width. A battery that cannot move has none.
     pub fn segments(&self) -> &[Segment] {
-        &self.segments[..self.len]
+        self.segments.get(..self.len).unwrap_or(&self.many)
     }
 
     /// Where segment `k` starts, or the one before it ends.
     pub fn knot(&self, k: usize) -> f64 {
-        if k == 0 { self.segments[0].start } else { self.segments[k - 1].end }
+        if k == 0 { self.segments[0].start } else { self.segments()[k - 1].end }
     }
 
     #[inline]

@@ -16,7 +16,7 @@ pub struct Tree {
 
 impl Tree {
     /// Sets `curve` to the least cost over the knots of step `t`, but for those whose bit is set in `barred`.
-    pub fn over_knots(&mut self, problem: &Problem, t: usize, barred: u8, next: &Curve, curve: &mut Curve) {
+    pub fn over_knots(&mut self, problem: &Problem, t: usize, barred: u32, next: &Curve, curve: &mut Curve) {
         let step = &problem.steps[t];
         let (lowest, highest) = problem.store.reach(t);
         let mut from = lowest;
