@@ -11,9 +11,12 @@ import numpy as np
 
 import hil
 from hil.control.planner import Planner
+from hil.model.losses import LossCurve
 
 RECORDED = Path(__file__).resolve().parents[2] / "shared" / "cases" / "household-2017.csv"
 BATTERY = hil.Battery(capacity_kwh=13.5, power_kw=5.0)
+LOSS = LossCurve(5.0, 0.007, 0.026, 0.036)
+CURVED = hil.Battery(13.5, 5.0, 1.0, 1.0, charge_loss=LOSS, discharge_loss=LOSS, standby_kw=0.012)
 HOURS = 8760
 
 
@@ -48,6 +51,29 @@ def roll(outlook: np.ndarray, method: str, horizon: int, step_h: float = 1.0, ev
     planner, soc_kwh = Planner(BATTERY, method, step_h), 0.0
     for t in range(0, len(outlook), every):
         soc_kwh += BATTERY.stored_kwh(planner.first(outlook[t : t + horizon], soc_kwh)[1] * step_h)
+
+
+def curved_bill(outlook: np.ndarray, method: str, believed: hil.Battery) -> float:
+    """The bill when 24-hour plans made for `believed` are carried out on the battery with curves."""
+    planner, soc_kwh, bill = Planner(believed, method), 0.0, 0.0
+    for t, (buy, sell, deficit_kwh, surplus_kwh) in enumerate(outlook.tolist()):
+        ac_kwh = planner.first(outlook[t : t + 24], soc_kwh)[1]
+        ac_kwh = min(max(ac_kwh, CURVED.ac_kwh(-soc_kwh)), CURVED.ac_kwh(CURVED.capacity_kwh - soc_kwh))
+        change_kwh = CURVED.stored_kwh(ac_kwh)
+        runs = min(abs(ac_kwh), abs(change_kwh)) > 1e-9
+        soc_kwh += change_kwh if runs else 0.0
+        grid_kwh = deficit_kwh - surplus_kwh + (ac_kwh if runs else CURVED.standby_kw)
+        bill += grid_kwh * (buy if grid_kwh > 0 else sell)
+    return bill
+
+
+def with_curves(outlook: np.ndarray) -> None:
+    for method in ("tree", "continuous"):
+        started_s = perf_counter()
+        bill = curved_bill(outlook, method, CURVED)
+        show(f"year of 24 h {method} plans with curves", perf_counter() - started_s, "s", note="one run")
+        show("  bill", bill, "DKK")
+        show("  saved against planning at a flat 95 %", curved_bill(outlook, method, BATTERY) - bill, "DKK")
 
 
 class LinearProgramme:
@@ -150,6 +176,9 @@ def main() -> None:
 
     print()
     against_highs(net)
+
+    print()
+    with_curves(net)
 
     for name, outlook in [("net", net), ("gross", gross)]:
         print(f"\nMetering: {name}")
