@@ -53,6 +53,8 @@ def _ideal(scenario: Scenario) -> dict[str, Any]:
     }
     absent = (
         "meter_error",
+        "pv_loss_per_100_v",
+        "battery_loss_per_v",
         "standby_w",
         "pv_standby_w",
         "dead_time_s",

@@ -16,6 +16,11 @@ class HybridInverter(BatteryInverter):
         self._feeder = Converter(spec.pv_loss, spec.pv_rated_w)
         self._link = Converter(spec.pv_to_battery_loss, self.rated_w)
 
+    def scale_losses(self, pv: float, battery: float) -> None:
+        super().scale_losses(pv, battery)
+        self._feeder.scale(pv)
+        self._link.scale(pv * battery)
+
     def convert(self, pv: Flow, level_w: float) -> Conversion:
         """`pv` is what the PV would give if all of it went to the AC side."""
         pv_w, link, battery = pv.dc_w, DEAD, DEAD

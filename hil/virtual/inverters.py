@@ -33,8 +33,12 @@ class Conversion(NamedTuple):
 class Converter:
     def __init__(self, loss: Loss, rated_w: float) -> None:
         self.idle_w = loss.constant * rated_w
-        self._slope = 1 + loss.linear
-        self._bend_per_w = loss.quadratic / rated_w
+        self._linear, self._quadratic_per_w = loss.linear, loss.quadratic / rated_w
+        self.scale(1.0)
+
+    def scale(self, factor: float) -> None:
+        """Multiply the losses that grow with the load."""
+        self._slope, self._bend_per_w = 1 + factor * self._linear, factor * self._quadratic_per_w
 
     def input_w(self, output_w: float) -> float:
         return self.idle_w + output_w * (self._slope + self._bend_per_w * output_w)
@@ -82,7 +86,7 @@ class PvInverter:
     def __init__(self, spec: PlantSpec) -> None:
         self.rated_w = self.limit_w = spec.pv_rated_w
         self.lag = Lag(spec.tracker_s, self.rated_w)
-        self._converter = Converter(spec.pv_loss, self.rated_w)
+        self.converter = Converter(spec.pv_loss, self.rated_w)
         self._tracker_efficiency = spec.tracker_efficiency
         self._standby = Flow(0.0, -spec.pv_standby_w)
         self._powered = False
@@ -90,14 +94,14 @@ class PvInverter:
 
     def control(self, powered: bool, running: bool, available_w: float) -> Flow:
         self._powered = powered
-        most_w = self._converter.output_w(available_w * self._tracker_efficiency) if running else 0.0
+        most_w = self.converter.output_w(available_w * self._tracker_efficiency) if running else 0.0
         self.lag.aim(self.limit_w, 0.0, min(most_w, self.rated_w))
         self.flow = self.flow_at(self.lag.power_w)
         return self.flow
 
     def flow_at(self, ac_w: float) -> Flow:
         if ac_w > 0:
-            return Flow(self._converter.input_w(ac_w), ac_w, "pv")
+            return Flow(self.converter.input_w(ac_w), ac_w, "pv")
         return self._standby if self._powered else DEAD
 
 
@@ -131,6 +135,10 @@ class BatteryInverter:
         low_w, high_w = self.window_w
         pending = any(power_w for _, power_w in self._delayed)
         return bool(self.lag.power_w or self._demand_w or pending or low_w > 0 or high_w < 0)
+
+    def scale_losses(self, pv: float, battery: float) -> None:
+        self._charger.scale(battery)
+        self._discharger.scale(battery)
 
     def stop(self) -> None:
         """Drop the power at once, and stand by."""

@@ -12,6 +12,7 @@ from hil.virtual.spec import PlantSpec
 
 _GRID_V = (0.8 * 230, 1.15 * 230)
 _GRID_HZ = (47.5, 51.5)
+_USUAL_PV_V, _USUAL_BATTERY_V = 500.0, 50.0
 _SHORTEST_STEP_S = 1e-6
 
 
@@ -54,6 +55,7 @@ class Plant:
         self._inverter_ac = [k for k, point in enumerate(points) if point.endswith("_ac")]
         self.path_wh = dict.fromkeys(self.battery_inverter.paths, (0.0, 0.0))  # input, output
         self.standby_wh = 0.0
+        self._dc_v = (_USUAL_PV_V, _USUAL_BATTERY_V)
         self.update()
 
     @property
@@ -95,6 +97,7 @@ class Plant:
 
     def update(self) -> None:
         """Find the present operating point. Each trip switches something off, so this ends."""
+        self._follow_dc_voltages()
         while True:
             voltage_v = self.grid.voltage_v
             powered = voltage_v > 0
@@ -113,6 +116,17 @@ class Plant:
                 or (self.guards and any(guard() for guard in self.guards))
             ):
                 return
+
+    def _follow_dc_voltages(self) -> None:
+        """Losses follow the MPP and open-circuit voltages, which do not depend on the power in turn."""
+        spec, storage = self.spec, self.storage
+        dc_v = (self.pv.curve.vmp_v, storage.ocv_v if isinstance(storage, Pack) else storage.setpoint_v)
+        if dc_v != self._dc_v:
+            self._dc_v = dc_v
+            pv = max(1 + spec.pv_loss_per_100_v * (dc_v[0] - _USUAL_PV_V) / 100, 0.0)
+            battery = max(1 + spec.battery_loss_per_v * (_USUAL_BATTERY_V - dc_v[1]), 0.0)
+            self.pv_inverter.converter.scale(pv)
+            self.battery_inverter.scale_losses(pv, battery)
 
     def _balance_w(self, conversion: Conversion) -> tuple[float, ...]:
         """The powers in the order of `tallies`."""

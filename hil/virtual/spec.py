@@ -53,6 +53,7 @@ class PlantSpec(BaseModel):
 
     pv_rated_w: float = Field(default=6000.0, ge=100, le=15000)  # AC
     pv_loss: Loss = Loss(0.005, 0.016, 0.018)
+    pv_loss_per_100_v: float = Field(default=0.04, ge=-0.15, le=0.15)  # share of the load losses, above 500 V
     pv_standby_w: float = Field(default=1.0, ge=0, le=500)
     tracker_s: float = Field(default=0.4, ge=0, le=600)
     tracker_efficiency: float = Field(default=0.998, ge=0.5, le=1)
@@ -61,11 +62,13 @@ class PlantSpec(BaseModel):
     charge_loss: Loss = Loss(0.006, 0.018, 0.028)
     discharge_loss: Loss = Loss(0.007, 0.026, 0.036)
     pv_to_battery_loss: Loss = Loss(0, 0.012, 0.014)  # hybrid only
+    battery_loss_per_v: float = Field(default=0.01, ge=-0.05, le=0.05)  # share of the load losses, below 50 V
     standby_w: float = Field(default=12.0, ge=0, le=500)
     dead_time_s: float = Field(default=0.6, ge=0, le=600)
     lag_s: float = Field(default=0.5, ge=0, le=600)
 
     modules: int = Field(default=5, ge=1, le=16)
+    capacity_fraction: float = Field(default=1.0, ge=0.1, le=1.5)  # of the nameplate; a worn pack holds less
     initial_soc: float = Field(default=0.5, ge=0, le=1)
     module_resistance_ohm: float = Field(default=0.025, ge=0, le=0.3)
     flat_ocv: bool = False

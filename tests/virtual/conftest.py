@@ -13,10 +13,12 @@ from hil.virtual.bench import VirtualBench
 from hil.virtual.server import HAS_PTY
 from hil.virtual.spec import PlantSpec
 
+STEADY_LOSSES = {"pv_loss_per_100_v": 0, "battery_loss_per_v": 0}  # so that figures can be worked by hand
+
 
 class Rig:
     def __init__(self, stack, pty=HAS_PTY, real_time=False, **fields):
-        spec = PlantSpec(**{"meter_error": 0, **fields})
+        spec = PlantSpec(**{"meter_error": 0, **STEADY_LOSSES, **fields})
         self.bench = stack.enter_context(VirtualBench(spec, pty=pty, real_time=real_time))
         self.plant, self.advance, self.energised = self.bench.plant, self.bench.advance, self.bench.energised
         self.inject = self.bench.inject
