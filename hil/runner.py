@@ -25,7 +25,7 @@ from hil.report import procedure
 from hil.report.replay import write_results
 from hil.scenario import Scenario, as_scenario
 from hil.studies.foresight import own_forecast
-from hil.studies.simulation import simulate
+from hil.studies.simulation import lossless, simulate
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def replay(
     def begin(access: Access) -> Recorder:
         notes = {"kind": "replay", "speed": scale.speed, "power_scale": scale.power, "forecasts": forecasts}
         recorder = access.new_record(out or free_folder(scenario.settings.name), notes, scenario.inputs)
-        recorder.scenario(scenario, simulation.table)
+        recorder.scenario(scenario, simulation.table.join(lossless(scenario)))
         for warning in warnings:
             recorder.event("warning", warning)
         return recorder
@@ -122,7 +122,8 @@ def drive(
         planning = Planning(Delayed(strategy, delay_s) if delay_s else strategy, deadline_s)
         loop, recorder = Replay(scenario, demand, planning, operator.progress), begin(access)
         ending = access.energising(recorder).carry_out(peaks, partial(_work, loop, start))
-    return report(recorder.folder, ending)
+        # While the store is open: on a full disk it could not be opened anew.
+        return report(recorder.folder, ending)
 
 
 def _work(loop: Replay, start: Position, live: Live) -> None:

@@ -22,7 +22,7 @@ from hil.series.builtin import builtin_profile
 from hil.series.profile import Profile, stamp
 from hil.series.reader import read_profile
 from hil.series.units import Quantity
-from hil.settings import Settings
+from hil.settings import FittedModel, ModelChoice, Settings
 
 _QUANTITIES: dict[str, Quantity] = {
     "load": "power",
@@ -98,6 +98,11 @@ class Scenario:
         elapsed_s = first.minute * 60 + first.second + self.step_s * np.arange(len(self.profiles))
         return np.flatnonzero(np.diff(elapsed_s // length_s, prepend=-1))
 
+    def group_of_rows(self, length_s: int) -> np.ndarray:
+        """The number of that stretch for each profile step."""
+        starts = self.group_starts(length_s)
+        return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(self.profiles)))
+
     def with_keys(self, **tables: Mapping[str, object]) -> "Scenario":
         """The same profiles under other keys, such as ``control={"horizon_h": 6}``."""
         data = self.settings.model_dump(exclude_unset=True)
@@ -123,9 +128,17 @@ def load_scenario(path: str | Path | None = None, overrides: Mapping[str, object
     """
     file = packaged("hil.profiles")["example"] if path is None else Path(path)
     source = "the built-in example" if path is None else str(file)
-    data = {"name": file.stem} | read_toml(file)
+    data: dict[str, Any] = {"name": file.stem} | read_toml(file)
     for key, value in (overrides or {}).items():
         _override(data, key, value)
+    model = parse(ModelChoice, data.get("model", {}), f"{source}: model").file
+    if model:
+        fitted = parse(FittedModel, read_toml(file.parent / model), file.parent / model)
+        for table in ("pv", "battery"):
+            if isinstance(data.get(table), dict):
+                data[table] |= getattr(fitted, table).model_dump(exclude_unset=True)
+        for key, value in (overrides or {}).items():
+            _override(data, key, value)
     settings = parse(Settings, data, f"{source} with its overrides" if overrides else source)
     profiles = _read_profiles(settings, "profiles", file.parent, source)
     forecasts = _read_profiles(settings, "forecasts", file.parent, source)
@@ -134,6 +147,9 @@ def load_scenario(path: str | Path | None = None, overrides: Mapping[str, object
     inputs += [
         Input(f"{name} forecast", got.source, got.sha256, got.synthetic, got.path) for name, got in forecasts.items()
     ]
+    if model:
+        own_file = (file.parent / model).resolve()
+        inputs.append(Input("model", str(file.parent / model), sha256_of(own_file), fitted.virtual, str(own_file)))
     if controller := settings.control.controller:
         module, _, function = controller.rpartition(":")
         if module.endswith(".py"):
@@ -272,7 +288,7 @@ def _frame(settings: Settings, profiles: dict[str, Profile], times: pd.DatetimeI
     pv_dc_kw = pv.dc_power_kw(settings.pv.peak_kw, irradiance_w_m2, cell_c)
     columns = {
         "load_kw": load_kw,
-        "generation_kw": pv_dc_kw * settings.pv.inverter_efficiency,
+        "generation_kw": settings.pv.ac_kw(pv_dc_kw),
         "pv_dc_kw": pv_dc_kw,
         "irradiance_w_m2": irradiance_w_m2,
         "cell_c": cell_c,

@@ -2,12 +2,15 @@
 
 import datetime
 import math
+from dataclasses import fields
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from hil.model.battery import Battery
-from hil.model.metering import Connection, Metering
+from hil.model.losses import LossCurve
+from hil.model.metering import Array, Connection, Metering
 from hil.schema import Efficiency, Fraction, NonNegative, Positive, Table, Zone, refuse
 
 
@@ -46,7 +49,54 @@ class Period(Table):
     days: Annotated[Positive, Field(le=36600)] | None = None
 
 
-class PV(Table):
+class Loss(Table):
+    rated_kw: Positive
+    constant: float = 0.0
+    linear: float = 0.0
+    quadratic: float = 0.0
+
+    def curve(self, more_per_kw: float = 0.0) -> LossCurve:
+        return LossCurve(self.rated_kw, self.constant, self.linear, self.quadratic + more_per_kw * self.rated_kw)
+
+    def check(self) -> None:
+        self.curve()
+
+
+class PvLosses(Table):
+    """With a curve, `inverter_efficiency` is not used."""
+
+    loss: Loss | None = None
+    tracker_efficiency: Annotated[Positive, Field(le=1.05)] = 1.0  # meter error can put a fitted one above 1
+    standby_w: NonNegative = 0.0
+
+
+class BatteryLosses(Table):
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    charge_loss: Loss | None = None
+    discharge_loss: Loss | None = None
+    pack_loss_per_kw: Annotated[NonNegative, Field(le=0.1)] = 0.0
+    standby_w: NonNegative = 0.0
+    capacity_kwh: NonNegative = 0.0
+    capacity_factor: Annotated[Positive, Field(le=2)] = 1.0
+
+
+class FittedModel(Table):
+    """What `hil fit` writes. Its two tables replace those keys of the scenario that names it."""
+
+    format: Literal[1]
+    sources: tuple[str, ...] = ()
+    virtual: bool = False
+    pv: PvLosses = PvLosses()
+    battery: BatteryLosses = BatteryLosses()
+    sandia: dict[str, float] | None = None
+
+
+class ModelChoice(Table):
+    file: str | None = None
+
+
+class PV(PvLosses):
     peak_kw: NonNegative
     inverter_efficiency: Efficiency = 0.9
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
@@ -56,18 +106,24 @@ class PV(Table):
 
     @property
     def plane(self) -> dict[str, float]:
-        return self.model_dump(exclude={"peak_kw", "inverter_efficiency"}, exclude_none=True)
+        return self.model_dump(include={"latitude", "longitude", "tilt_deg", "azimuth_deg"}, exclude_none=True)
+
+    def ac_kw(self, dc_kw: Array) -> Array:
+        tracked_kw = dc_kw * self.tracker_efficiency
+        if self.loss:
+            ac_kw = np.minimum(self.loss.curve().output_kw(tracked_kw), self.loss.rated_kw)
+        else:
+            ac_kw = tracked_kw * self.inverter_efficiency
+        return np.where(ac_kw > 0, ac_kw, 0 - self.standby_w / 1000 if self.peak_kw else 0.0)
 
     def check(self) -> None:
         if 0 < len(self.plane) < 4:
             raise ValueError("give latitude, longitude, tilt_deg and azimuth_deg together, or none of them")
 
 
-class Storage(Table):
+class Storage(BatteryLosses):
     capacity_kwh: NonNegative
     power_kw: NonNegative | None = None
-    charge_efficiency: Efficiency = 0.95
-    discharge_efficiency: Efficiency = 0.95
     initial_soc: Fraction = 0.0
     min_soc: Fraction = 0.0
     max_soc: Fraction = 1.0
@@ -79,15 +135,21 @@ class Storage(Table):
     def check(self) -> None:
         if self.min_soc > self.max_soc:
             raise ValueError("min_soc is above max_soc; swap them")
+        if self.pack_loss_per_kw and not (self.charge_loss or self.discharge_loss):
+            raise ValueError("pack_loss_per_kw adds to charge_loss and discharge_loss; give those too")
 
     @property
     def model(self) -> Battery:
-        return Battery(**self.model_dump(exclude={"initial_soc"}))
+        keys = self.model_dump(include={field.name for field in fields(Battery)})
+        for key in ("charge_loss", "discharge_loss"):
+            keys[key] = (loss := getattr(self, key)) and loss.curve(self.pack_loss_per_kw)
+        keys["capacity_kwh"] *= self.capacity_factor
+        return Battery(**keys, standby_kw=self.standby_w / 1000 if self.capacity_kwh else 0.0)
 
     @property
     def initial_kwh(self) -> float:
         """An initial state that is left out is the bottom of the window."""
-        return (self.initial_soc if "initial_soc" in self.model_fields_set else self.min_soc) * self.capacity_kwh
+        return (self.initial_soc if "initial_soc" in self.model_fields_set else self.min_soc) * self.model.capacity_kwh
 
     @property
     def peak_kw(self) -> float:
@@ -176,6 +238,7 @@ class Settings(Table):
     pv: PV = PV(peak_kw=0)
     battery: Storage = Storage(capacity_kwh=0, power_kw=0)
     tariff: TariffChoice = TariffChoice()
+    model: ModelChoice = ModelChoice()
     grid: GridConnection = GridConnection()
     control: Control = Control()
     forecasts: Forecasts = Forecasts()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hil.analysis import uncertainty
+from hil.analysis import gap, uncertainty
 from hil.analysis.energies import PATHS, integrate
 from hil.control.deadline import tally
 from hil.model.summary import FLOWS
@@ -27,35 +27,60 @@ class Comparison:
 
     def __init__(self, record: Record) -> None:
         self.record, self.scenario = record, record.scenario()
-        self.energies = integrate(record, self.scenario)
+        self.energies = integrate(record.samples(), self.scenario, record.meta)
         self.measured = self.energies.steps
         self.simulated = record.table("simulated").iloc[: len(self.measured)]
         self.plans, self.events = record.table("plans"), record.table("events")
-        battery = self.scenario.settings.battery
-        self.model_efficiency = {
-            "pv": self.scenario.settings.pv.inverter_efficiency,
-            "charge": battery.charge_efficiency,
-            "discharge": battery.discharge_efficiency,
-        }
+
+    def model_efficiency(self, path: str, output_kw: Any) -> Any:
+        """At an output power in the bench's own kW. A curve leaves the pack's losses out, as the meters do."""
+        pv, battery = self.scenario.settings.pv, self.scenario.settings.battery
+        loss, flat = {
+            "pv": (pv.loss, pv.inverter_efficiency),
+            "charge": (battery.charge_loss, battery.charge_efficiency),
+            "discharge": (battery.discharge_loss, battery.discharge_efficiency),
+        }[path]
+        output_kw = np.maximum(output_kw / self.record.meta["power_scale"], 1e-6)
+        return output_kw / loss.curve().input_kw(output_kw) if loss else flat + 0 * output_kw
 
     def efficiency(self, path: str, by: "pd.Series[Any]") -> pd.DataFrame:
-        """A path's sums, efficiency and uncertainty in each group of `energies.paths`."""
-        paths, limits = self.energies.paths, self.record.meta.get("error_limits", {})
-        sums = paths[paths["path"] == path].groupby(by)[_SUMS].sum()
-        if sums.empty:
-            return sums.reindex(columns=[*_SUMS, "measured", "uncertainty"])
-        point_in, point_out, _ = PATHS[path]
-        limit_in, limit_out = (limits.get(point) or limits["inverter_ac"] for point in (point_in, point_out))
-        return sums.join(uncertainty.efficiency(limit_in, limit_out, sums))
+        """A path's sums, and its measured and modelled efficiency, in each group of `energies.paths`."""
+        used, limits = self.energies.paths.query("path == @path"), self.record.meta.get("error_limits", {})
+        if used.empty:
+            return pd.DataFrame(columns=[*_SUMS, "model", "measured", "uncertainty"], dtype=float)
+        modelled = self.model_efficiency(path, used["out_kwh"] / used["hours"])
+        sums = used[_SUMS].assign(model=modelled * used["in_kwh"]).groupby(by).sum()
+        limit_in, limit_out = (limits.get(point) or limits["inverter_ac"] for point in PATHS[path][:2])
+        return sums.assign(model=sums["model"] / sums["in_kwh"]).join(uncertainty.efficiency(limit_in, limit_out, sums))
+
+    def _uncertainties(self) -> dict[str, float | None]:
+        """Of the measured energies and bill (k = 2)."""
+        shifts, tariff = self.energies.shifts.sum(axis=-1), self.scenario.tariff
+        if tariff:
+            netted = tariff.netted_per_kwh(np.array((self.measured["import_kwh"] - self.measured["export_kwh"]).sum()))
+            shifts[..., -1] += netted * (shifts[..., 0] - shifts[..., 1])
+        *flows, bill = uncertainty.of_shifts(shifts).tolist()
+        return {"bill": bill if tariff else None, **dict(zip(FLOWS, flows, strict=True))}
+
+    def _gap(self) -> dict[str, float] | None:
+        scenario, count = self.scenario, len(self.measured)
+        if not (scenario.tariff and count):
+            return None
+        missed = self.plans["step"][self.plans["status"].isin(["overrun", "error", "shorter-horizon", "fallback"])]
+        late_rows = np.isin(scenario.group_of_rows(scenario.settings.control.step_s)[:count], missed)
+        return gap.explain(scenario, self.measured, self.simulated, late_rows, self.record.meta["initial_soc_kwh"])
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         meta, scenario = self.record.meta, self.scenario
         ending = meta.get("ending") or NO_ENDING
-        efficiency = {}
-        for path, model in self.model_efficiency.items():
+        efficiency, warnings = {}, self.events["message"][self.events["level"] == "warning"].tolist()[:20]
+        for path in PATHS:
             total = self.efficiency(path, self.energies.paths["path"]).reindex([path]).iloc[0]
-            efficiency[path] = {"model": model} | {key: plain(total[key]) for key in ("measured", "uncertainty")}
+            efficiency[path] = {key: plain(total[key]) for key in ("model", "measured", "uncertainty")}
+            efficiency[path]["model"] = efficiency[path]["model"] or float(self.model_efficiency(path, 1.0))
+            if total["measured"] > 1:
+                warnings.append(f"the {path} efficiency is above 100 %; check the meters' wiring, scale and ranges")
         return {
             **ending,
             "virtual": meta["virtual"],
@@ -66,11 +91,13 @@ class Comparison:
             "replayed_h": len(self.measured) * scenario.step_h,
             "bridged_s": self.energies.bridged_s,
             "simulated": scenario.summarise(self.simulated),
-            "measured": scenario.summarise(self.measured),
+            "measured": scenario.summarise(self.measured) | {"uncertainty": self._uncertainties()},
+            "gap": self._gap(),
+            "spi_like": gap.spi_like(self.measured, self.simulated),
             "efficiency": efficiency,
             "deadline": tally(self.plans.itertuples()),
             "forecasts": meta.get("forecasts"),
-            "warnings": self.events["message"][self.events["level"] == "warning"].tolist()[:20],
+            "warnings": warnings,
         }
 
     @cached_property
@@ -90,14 +117,16 @@ class Comparison:
             "soc_kwh_measured": measured["soc_kwh"].last(),
             "soc_kwh_simulated": simulated["soc_kwh"].last(),
         }
-        for flow in FLOWS:
-            columns |= {f"{flow}_measured": measured[flow].sum(), f"{flow}_simulated": simulated[flow].sum()}
+        for flow, spread in zip(FLOWS, uncertainty.of_shifts(self.energies.shifts), strict=False):
+            columns[f"{flow}_measured"] = measured[flow].sum()
+            columns[f"{flow}_uncertainty"] = pd.Series(spread[: len(hours)], hours.index)
+            columns[f"{flow}_simulated"] = simulated[flow].sum()
         table = pd.DataFrame(columns)
-        for path, model in self.model_efficiency.items():
+        for path in PATHS:
             found = self.efficiency(path, self.energies.paths["row"].map(pd.Series(hour_of_row)))
             table[f"{path}_efficiency_measured"] = found["measured"]
             table[f"{path}_efficiency_uncertainty"] = found["uncertainty"]
-            table[f"{path}_efficiency_model"] = model
+            table[f"{path}_efficiency_model"] = found["model"]
         rows = table.index.to_numpy(dtype=int)
         table.insert(0, "time_local", [time.isoformat() for time in scenario.local_times[rows]])
         table["bench"] = "virtual" if self.record.meta["virtual"] else "hardware"

@@ -1,12 +1,15 @@
 """Energies from the meter readings of a stored run, in one pass over its samples."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hil.model.metering import deficit_and_surplus, house_powers, import_and_export
-from hil.records.reader import Record
+from hil.model.metering import Array, deficit_and_surplus, house_powers, import_and_export
+from hil.model.summary import FLOWS
 from hil.scenario import Scenario
 
 # Each conversion path: its input point, its output point, and the sign of their readings.
@@ -22,21 +25,79 @@ _POWER_BINS = 25
 class Energies:
     """`steps` has a row for each profile step that was replayed in full.
 
-    `paths` sums in_kwh, out_kwh and hours by path, profile row and bin of AC power.
-    They are in the bench's own kW and the profile's hours.
+    `paths` sums in_kwh, out_kwh and hours by path, profile row and bin of AC power, in the bench's own kW.
+    `shifts` says how each hour's `FLOWS`, and its bill before netting, would move if one meter were at the limit
+    of its error. Its axes are point, gain or offset, sign, figure and hour.
     `bridged_s` is the time for which a neighbouring reading stands in for a missing one.
     """
 
     steps: pd.DataFrame
     paths: pd.DataFrame
+    shifts: Array
     bridged_s: float
 
 
-def ac_powers_kw(samples: pd.DataFrame, power_scale: float) -> pd.DataFrame:
-    """The house's four AC powers, at the scenario's scale."""
-    house = house_powers({name.removesuffix("_w"): samples[name] for name in samples.columns if name.endswith("_w")})
-    columns = {"grid": house.grid, "pv_ac": house.generation, "battery_ac": house.battery, "load": house.load}
-    return pd.DataFrame(columns) / (1000 * power_scale)
+def integrate(chunks: Iterable[pd.DataFrame], scenario: Scenario, meta: Mapping[str, Any]) -> Energies:
+    limits, kw_per_w = meta.get("error_limits", {}), 1e-3 / meta["power_scale"]
+    hour_of_row = scenario.group_of_rows(3600)
+    shifts = np.zeros((len(limits), 2, 2, len(FLOWS) + 1, hour_of_row[-1] + 1))
+    prices = np.zeros((2, len(hour_of_row)))
+    if scenario.tariff:
+        spot = scenario.column("spot_per_kwh")
+        prices = np.array(
+            [scenario.tariff.prices_per_kwh(on, scenario.local_times, spot) for on in ("import", "export")]
+        )
+    steps, paths, bridged_s, held = [], [], 0.0, pd.DataFrame()
+    for samples in chunks:
+        rows, hours = samples["profile_row"].to_numpy(), samples["duration_s"].to_numpy() / 3600
+        readings = samples[[f"{point}_w" for point in limits or ["grid"]]]
+        bridged_s += samples["duration_s"][readings.isna().any(axis=1)].sum() + samples["gap_s"].sum() * meta["speed"]
+        readings = pd.concat([held, readings]).ffill().bfill().iloc[len(held) :]
+        held = readings.tail(1)
+        power_kw = {name.removesuffix("_w"): readings[name].to_numpy() * kw_per_w for name in readings.columns}
+        flows_kw = _flows_kw(power_kw, scenario)
+        steps.append(_step_sums(samples, power_kw, flows_kw, kw_per_w))
+        paths += [_path_sums(_single_paths(samples), path, scenario, meta["power_scale"]) for path in PATHS]
+        for (index, (point, limit)), kind, side in product(enumerate(limits.items()), (0, 1), (0, 1)):
+            error_kw = limit["offset_w"] * kw_per_w if kind else limit["of_reading"] * power_kw[point]
+            moved_kw = _flows_kw(power_kw | {point: power_kw[point] + (2 * side - 1) * error_kw}, scenario)
+            moved_kwh = np.nan_to_num((moved_kw - flows_kw) * hours)
+            money = moved_kwh[0] * prices[0, rows] - moved_kwh[1] * prices[1, rows]
+            for figure, values in enumerate((*moved_kwh, money)):
+                shifts[index, kind, side, figure] += np.bincount(hour_of_row[rows], values, shifts.shape[-1])
+    by_row = pd.concat(steps).groupby(level=0)
+    table = by_row.sum(numeric_only=True, min_count=1).assign(**by_row[["soc_kwh", "action"]].last())
+    whole = (table["hours"] > scenario.step_h * (1 - 1e-6)) & table["import_kwh"].notna()
+    return Energies(table[whole.cummin()], pd.concat(paths, ignore_index=True), shifts, float(bridged_s))
+
+
+def _flows_kw(power_kw: Mapping[str, Array], scenario: Scenario) -> Array:
+    """A row for each of `FLOWS`."""
+    house = house_powers(power_kw)
+    generation, battery = (np.broadcast_to(power, house.grid.shape) for power in (house.generation, house.battery))
+    if scenario.settings.tariff.metering == "gross":
+        imported, exported = import_and_export(*deficit_and_surplus(house.load, generation, "gross"), battery)
+    else:
+        imported, exported = np.maximum(house.grid, 0), np.maximum(-house.grid, 0)
+    return np.array([imported, exported, house.load, generation])
+
+
+def _step_sums(samples: pd.DataFrame, power_kw: Mapping[str, Array], flows_kw: Array, kw_per_w: float) -> pd.DataFrame:
+    battery_kw, setpoint_kw = house_powers(power_kw).battery, samples["setpoint_w"] * kw_per_w
+    dc_kw = power_kw.get("battery_dc", battery_kw)
+    rates = {
+        "hours": 1.0,
+        **dict(zip(FLOWS, flows_kw, strict=True)),
+        "battery_kwh": battery_kw,
+        "setpoint_kwh": setpoint_kw,
+        "battery_dc_kwh": dc_kw * (setpoint_kw != 0),
+        "charge_loss_kwh": (battery_kw - dc_kw) * (setpoint_kw > 0),
+        "discharge_loss_kwh": (battery_kw - dc_kw) * (setpoint_kw < 0),
+        "standby_kwh": battery_kw * (setpoint_kw == 0),
+    }
+    energies = pd.DataFrame(rates).mul(samples["duration_s"] / 3600, axis=0)
+    by_row = samples["profile_row"]
+    return energies.groupby(by_row).sum(min_count=1).join(samples.groupby(by_row)[["soc_kwh", "action"]].last())
 
 
 def _single_paths(samples: pd.DataFrame) -> pd.DataFrame:
@@ -47,45 +108,6 @@ def _single_paths(samples: pd.DataFrame) -> pd.DataFrame:
     return samples.assign(
         pv_ac_w=ac_w.where(samples["setpoint_w"] == 0), battery_ac_w=-ac_w.where(samples["pv_offered_w"] == 0)
     )
-
-
-def integrate(record: Record, scenario: Scenario) -> Energies:
-    steps, paths, bridged_s = [], [], 0.0
-    held, power_scale = pd.DataFrame(), record.meta["power_scale"]
-    for samples in record.samples():
-        power_kw = ac_powers_kw(samples, power_scale)
-        bridged_s += samples["duration_s"][power_kw.isna().any(axis=1)].sum()
-        bridged_s += samples["gap_s"].sum() * record.meta["speed"]
-        power_kw = pd.concat([held, power_kw]).ffill().bfill().iloc[len(held) :]
-        held = power_kw.tail(1)
-        steps.append(
-            _step_sums(samples, power_kw.assign(setpoint=samples["setpoint_w"] / 1000 / power_scale), scenario)
-        )
-        paths += [_path_sums(_single_paths(samples), path, scenario, power_scale) for path in PATHS]
-    chunks = pd.concat(steps).groupby(level=0)
-    table = chunks.sum(numeric_only=True, min_count=1).assign(**chunks[["soc_kwh", "action"]].last())
-    whole = (table["hours"] > scenario.step_h * (1 - 1e-6)) & table["import_kwh"].notna()
-    return Energies(table[whole.cummin()], pd.concat(paths, ignore_index=True), float(bridged_s))
-
-
-def _step_sums(samples: pd.DataFrame, power_kw: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    load, pv, battery, grid = (power_kw[point].to_numpy() for point in ("load", "pv_ac", "battery_ac", "grid"))
-    if scenario.settings.tariff.metering == "gross":
-        imported, exported = import_and_export(*deficit_and_surplus(load, pv, "gross"), battery)
-    else:
-        imported, exported = np.maximum(grid, 0), np.maximum(-grid, 0)
-    rates = {
-        "hours": 1.0,
-        "import_kwh": imported,
-        "export_kwh": exported,
-        "load_kwh": load,
-        "generation_kwh": pv,
-        "battery_kwh": battery,
-        "setpoint_kwh": power_kw["setpoint"],
-    }
-    energies = pd.DataFrame(rates).mul(samples["duration_s"] / 3600, axis=0)
-    by_row = samples["profile_row"]
-    return energies.groupby(by_row).sum(min_count=1).join(samples.groupby(by_row)[["soc_kwh", "action"]].last())
 
 
 def _path_sums(samples: pd.DataFrame, path: str, scenario: Scenario, power_scale: float) -> pd.DataFrame:

@@ -2,10 +2,16 @@
 
 import pandas as pd
 
-from hil.analysis.energies import ac_powers_kw
+from hil.model.metering import house_powers
 from hil.records.reader import Record
 
 _BUCKETS = 3000
+
+
+def _ac_powers_kw(samples: pd.DataFrame, power_scale: float) -> pd.DataFrame:
+    house = house_powers({name.removesuffix("_w"): samples[name] for name in samples.columns if name.endswith("_w")})
+    columns = {"grid": house.grid, "pv_ac": house.generation, "battery_ac": house.battery, "load": house.load}
+    return pd.DataFrame(columns) / (1000 * power_scale)
 
 
 def traces(record: Record, duration_s: float) -> dict[str, "pd.Series[float]"]:
@@ -13,7 +19,7 @@ def traces(record: Record, duration_s: float) -> dict[str, "pd.Series[float]"]:
     kept: dict[str, list[pd.Series[float]]] = {}
     for samples in record.samples():
         values = (
-            ac_powers_kw(samples, record.meta["power_scale"])
+            _ac_powers_kw(samples, record.meta["power_scale"])
             .assign(soc_kwh=samples["soc_kwh"])
             .set_axis(samples["time_s"])
         )

@@ -7,6 +7,8 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from hil.model.metering import Array
+
 COVERAGE = 2
 Values = TypeVar("Values", float, "pd.Series[float]")
 
@@ -32,3 +34,12 @@ def of_power_w(limit: Mapping[str, float], power_w: float) -> float:
 def of_ratio(taken: float, u_taken: float, given: float, u_given: float) -> float:
     """The uncertainty (k = 2) of `given` / `taken`, from standard uncertainties on separate channels."""
     return COVERAGE * math.hypot(u_given, given / taken * u_taken) / taken
+
+
+def of_shifts(shifts: Array) -> Array:
+    """The uncertainty (k = 2) of figures, from their shifts by point, gain or offset, and sign.
+
+    A meter's gain and offset limits add up, as on its data sheet. Separate meters add in quadrature.
+    """
+    limits = np.abs(shifts).max(axis=2, initial=0).sum(axis=1)
+    return np.asarray(COVERAGE * np.sqrt(np.square(limits).sum(axis=0) / 3))

@@ -15,10 +15,10 @@ _LEAST_SHARE = 0.05  # of the power limit; below it, losses could eat the charge
 class Gauge:
     """Maps a window of the pack onto the scenario's battery. Without a pack, it counts the measured DC energy."""
 
-    def __init__(self, bench: BenchFile, scale: Scale, soc_kwh: float) -> None:
+    def __init__(self, bench: BenchFile, scale: Scale, soc_kwh: float, capacity_factor: float) -> None:
         self.soc_kwh, self._scale, self._pack = soc_kwh, scale, bench.pack
         self.has_pack = bool(bench.pack and not bench.names("dc_supply"))
-        self._whole_kwh = bench.pack.capacity_kwh * scale.energy if bench.pack else math.nan
+        self._whole_kwh = bench.pack.capacity_kwh * capacity_factor * scale.energy if bench.pack else math.nan
         self.empty_soc = math.nan
 
     def lay_window(self, capacity_kwh: float, pack_soc: float) -> None:

@@ -96,7 +96,11 @@ class Replay:
 
     def _get_ready(self, start: Position, row: int, live: Live) -> Gauge:
         """Let the inverters connect, bring the pack to its starting state, and settle on the first step."""
-        bench, demand, gauge = live.bench, self._demand, Gauge(live.bench, self._demand.scale, start.soc_kwh)
+        bench, demand, gauge = (
+            live.bench,
+            self._demand,
+            Gauge(live.bench, self._demand.scale, start.soc_kwh, self._scenario.settings.battery.capacity_factor),
+        )
         sunlit = Commands(demand.curve(row), pv_limit_w=0.0 if self._scenario.settings.grid.curtails else None)
         live.hold(sunlit, bench.start_up_s, "start-up")
         if gauge.has_pack and bench.pack and demand.battery_w:
@@ -111,6 +115,8 @@ class Replay:
                 live.hold(sunlit, bench.start_up_s, "start-up")
         live.stored_kwh = gauge.update
         live.hold(sunlit._replace(load_w=float(demand.load_w[row])), bench.settle_s, "start-up")
+        if not start.time_s:
+            live.recorder.note("initial_soc_kwh", gauge.soc_kwh)
         return gauge
 
     def _log_plan(self, live: Live, time_s: float, give_up: bool = False) -> None:

@@ -16,7 +16,7 @@ app = typer.Typer(
 )
 _COMMANDS = (
     *(bench.run, bench.resume, bench.report),
-    *(model.simulate, model.forecasts),
+    *(model.simulate, model.forecasts, model.fit),
     *(lab.init, lab.check, lab.safe, lab.instruments, lab.virtual),
 )
 for command in _COMMANDS:

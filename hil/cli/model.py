@@ -1,6 +1,11 @@
 """Commands that need no bench."""
 
-from hil.cli.options import Json, Overrides, ScenarioFile, overrides_of
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.options import Json, Overrides, ScenarioFile, Where, overrides_of, pairs
 
 
 def simulate(scenario: ScenarioFile = None, overrides: Overrides = None, as_json: Json = False) -> None:
@@ -36,3 +41,35 @@ def forecasts(scenario: ScenarioFile = None, overrides: Overrides = None, as_jso
     loaded = hil.load_scenario(scenario, overrides_of(overrides))
     found = compare_forecasts(loaded) | {"synthetic": loaded.synthetic, "warnings": loaded.warnings}
     show(found, as_json, loaded.settings.name, tables.forecasts(found), *tables.caveats(found))
+
+
+def fit(
+    sources: Annotated[
+        list[Path], typer.Argument(metavar="SOURCE...", help="Run folders, or tables of measured points.")
+    ],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the model, for a scenario to name.")] = None,
+    where: Where = None,
+    path: Annotated[str, typer.Option(help="Of a table without a path column: pv, charge or discharge.")] = "pv",
+    rated_w: Annotated[float | None, typer.Option(min=1, help="The rated output, where a table lacks it.")] = None,
+    night_w: Annotated[float | None, typer.Option(min=0, help="The PV inverter's draw at night.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Fit loss curves, standby and usable capacity to measurements.
+
+    Example: hil fit runs/efficiency runs/battery --out fitted.toml
+    """
+    from hil.analysis import calibration
+    from hil.cli.output import show
+    from hil.report import tables
+
+    found = calibration.fit(sources, pairs(where, "--where"), path, rated_w, night_w)
+    parts: list[str | tables.TextTable] = [tables.fits(found)] if found["paths"] else []
+    if sandia := found["model"].get("sandia"):
+        parts.append(f"Sandia: {', '.join(f'{key} = {value:.6g}' for key, value in sandia.items())}")
+    if pack := found["pack"]:
+        parts.append(f"Usable energy {pack['usable_kwh']:.2f} kWh, DC round trip {pack['round_trip']:.2%}.")
+    parts += [f"Standby at {point}: {watts:.1f} W." for point, watts in found["standby_w"].items()]
+    if out:
+        calibration.write_model(found["model"], out)
+    parts.append(f"Use it with --set model.file={out}" if out else "Add --out FILE to keep the model.")
+    show(found, as_json, *parts, *tables.caveats(found))

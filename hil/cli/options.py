@@ -22,6 +22,9 @@ Bench = Annotated[
     typer.Option(metavar="FILE", help="A bench file, or virtual (the default), virtual-supply or virtual-ideal."),
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run's folder; a new one under runs/ by default.")]
+Where = Annotated[
+    list[str] | None, typer.Option("--where", metavar="COLUMN=VALUE", help="Use only these rows. May be repeated.")
+]
 Trace = Annotated[bool, typer.Option("--trace", help="Log every byte on the wire.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Energise the bench without asking.")]
 

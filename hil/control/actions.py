@@ -52,6 +52,7 @@ class Dispatcher:
 
     def __init__(self, battery: Battery, connection: Connection) -> None:
         self._battery = battery
+        self._least_charge_kw = battery.charge_loss.input_kw(1e-9) if battery.charge_loss else 0.0
         self._floor_kwh, self._ceiling_kwh = (soc * battery.capacity_kwh for soc in (battery.min_soc, battery.max_soc))
         self._import_kw, self.export_kw = (
             math.inf if limit_kw is None else limit_kw
@@ -68,10 +69,11 @@ class Dispatcher:
             power_kw = min(power_kw, spare_import_kw)
         if power_kw > 0:
             offered_kw = surplus_kw + (spare_import_kw if battery.grid_charging else 0.0)
-            room_kw = (self._ceiling_kwh - soc_kwh) / battery.charge_efficiency / hold_h
-            return max(min(power_kw, battery.charge_limit_kw, offered_kw, room_kw), 0.0)
+            room_kw = battery.ac_kwh(max(self._ceiling_kwh - soc_kwh, 0.0), hold_h) / hold_h
+            power_kw = min(power_kw, battery.charge_limit_kw, offered_kw, room_kw)
+            return power_kw if power_kw > self._least_charge_kw else 0.0
         if power_kw < 0:
             taken_kw = deficit_kw + max(self.export_kw - surplus_kw, 0.0)
-            stored_kw = (soc_kwh - self._floor_kwh) * battery.discharge_efficiency / hold_h
+            stored_kw = -battery.ac_kwh(min(self._floor_kwh - soc_kwh, 0.0), hold_h) / hold_h
             return min(-min(-power_kw, battery.discharge_limit_kw, taken_kw, stored_kw), 0.0)
         return 0.0

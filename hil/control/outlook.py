@@ -20,6 +20,9 @@ class Outlook:
         self._scenario, self._tariff = scenario, tariff
         settings, step_s = scenario.settings, step_s or scenario.settings.control.step_s
         self._step_h, self._horizon = step_s / 3600, settings.control.horizon_steps
+        battery = settings.battery.model
+        typical_kw = battery.discharge_loss.rated_kw / 5 if battery.discharge_loss else 1.0
+        self._delivered = typical_kw / -battery.stored_kwh(-typical_kw)
         self._starts = scenario.group_starts(step_s)
         self.times = scenario.local_times[self._starts]
         load_kw, generation_kw = scenario.column("load_kw"), scenario.column("generation_kw")
@@ -52,7 +55,7 @@ class Outlook:
             sell = np.maximum(sell, 0) * (settings.grid.export_limit_kw != 0)
         share = (deficit_kwh + 1e-9) / (deficit_kwh + surplus_kwh + 2e-9)
         price = share * buy + (1 - share) * sell - settings.battery.wear_cost_per_kwh
-        return np.maximum(settings.battery.discharge_efficiency * price, 0)
+        return np.maximum(self._delivered * price, 0)
 
     def _energy_kwh(self, power_kw: Array) -> Array:
         return np.add.reduceat(power_kw * self._scenario.step_h, self._starts)

@@ -89,7 +89,7 @@ class RollingPlan(Strategy):
             for index, power_kw in enumerate(plan.power_kw.tolist()):
                 number = None if plan.actions is None else plan.actions[index]
                 self._rest[step + index] = (soc_kwh, self._action(number, power_kw, ahead, index))
-                soc_kwh += self._battery.stored_kwh(power_kw * self._step_h)
+                soc_kwh += self._battery.stored_kwh(power_kw * self._step_h, self._step_h)
         return self._rest[step][1]
 
     def _action(self, number: int | None, power_kw: float, ahead: Array, index: int) -> Action:

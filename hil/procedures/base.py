@@ -87,4 +87,4 @@ def run_procedure(procedure: Procedure, site: Site, out: Path | None = None, ope
         notes = {"kind": procedure.name, "subject": bench.name, "outcome": unfinished}
         recorder = access.new_record(out or free_folder(procedure.name), notes)
         ending = access.energising(recorder).carry_out(peaks, work)
-    return report(recorder.folder, ending)
+        return report(recorder.folder, ending)

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from hil.analysis import uncertainty
+from hil.bench.config import BenchFile
 from hil.bench.live import Label, Live
 from hil.bench.rig import Commands
 from hil.drivers.reading import Reading
+from hil.errors import InputError
 from hil.model.pv import STC_C, Curve, iv_curve
 
 _SAMPLES_PER_WINDOW = 6
@@ -103,3 +105,28 @@ class Probe:
             scatter_w = float(np.std(values_w, ddof=1)) / math.sqrt(len(values_w)) if len(values_w) > 1 else 0.0
             uncertainty_w[point] = math.hypot(uncertainty.of_power_w(limit, mean_w[point]), scatter_w)
         return Window(mean_w, uncertainty_w, {point: limit["range_w"] for point, limit in limits.items()}, steady)
+
+
+def pv_rating_w(bench: BenchFile) -> float:
+    if not bench.pv.rated_kw:
+        raise InputError(f"{bench.name}: this test needs the PV inverter's rating; set rated_kw in [pv]")
+    return 1000 * bench.pv.rated_kw
+
+
+def require_playable(bench: BenchFile, commands: Commands) -> None:
+    """Refuse a PV curve that is beyond the bench's limits."""
+    if not (curve := commands.curve):
+        return
+    power_kw = commands.pv_w / 1000
+    needs = {
+        "pv_voltage_v": curve.voc_v,
+        "pv_current_a": curve.isc_a,
+        "pv_power_kw": power_kw,
+        "grid_power_kw": power_kw,
+    }
+    for key, value in needs.items():
+        if value > getattr(bench.limits, key):
+            raise InputError(
+                f"{bench.name}: {power_kw:.3g} kW at {curve.vmp_v:.0f} V needs limits.{key} of {value:.4g}; "
+                "raise that, or change the rating or the voltages in [pv]"
+            )

@@ -7,8 +7,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from hil.analysis.comparison import Comparison
-from hil.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, figure
-from hil.report.tables import PATH_NAMES
+from hil.analysis.gap import CAUSES
+from hil.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure
+from hil.report.tables import PATH_NAMES, number
 
 _POWERS = {
     "pv_ac": ("PV", ORANGE),
@@ -70,8 +71,15 @@ def efficiency(run: Comparison) -> go.Figure:
             x=ac_kw, y=100 * bins["measured"], error_y=bars, name=name, mode="markers", marker_color=colour
         )
         line = {"color": colour, "dash": "dot" if path == "discharge" else "dash", "width": 1.5}
-        model = [100 * run.model_efficiency[path]] * 2
-        plot.add_scatter(x=[0, ac_kw.max()], y=model, name=f"{name}, model", mode="lines", line=line)
+        output_kw = np.linspace(min(outputs_kw := bins["out_kwh"] / bins["hours"]), max(outputs_kw), 60)
+        model = run.model_efficiency(path, output_kw)
+        plot.add_scatter(
+            x=output_kw / model if path == "charge" else output_kw,
+            y=100 * model,
+            name=f"{name}, model",
+            mode="lines",
+            line=line,
+        )
     return plot
 
 
@@ -85,4 +93,21 @@ def bills(run: Comparison) -> go.Figure:
         showgrid=False,
         tickvals=list(range(len(lines))),
         ticktext=[escape(line["name"]) for line in lines],
+    )
+
+
+def gap(run: Comparison) -> go.Figure:
+    found = run.summary["gap"]
+    plot = figure("", f"Measured minus simulated ({escape(run.summary['measured']['currency'])})", 360)
+    amounts = [*(found[cause] for cause in CAUSES), found["total"]]
+    return plot.add_waterfall(
+        x=[*CAUSES.values(), "Gap"],
+        y=amounts,
+        text=[number(amount) for amount in amounts],
+        textposition="outside",
+        cliponaxis=False,
+        measure=["relative"] * len(CAUSES) + ["total"],
+        increasing_marker_color=RED,
+        decreasing_marker_color=GREEN,
+        totals_marker_color=BLUE,
     )

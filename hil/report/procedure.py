@@ -27,7 +27,7 @@ def headline(summary: Summary) -> tuple[TextTable, list[str]]:
             [name, with_uncertainty(found["value"], found["uncertainty"], digits), limit, found["verdict"] or ""]
         )
         notes += [f"{found['name']}: {found['note']}"] if found["note"] else []
-    return TextTable(["", "Measured (k = 2)", "Limit", "Verdict"], rows), [*notes, *results["notes"]]
+    return TextTable(["", "Measured", "Limit", "Verdict"], rows), [*notes, *results["notes"]]
 
 
 def write_results(record: Record) -> tuple[dict[str, Any], pd.DataFrame]:

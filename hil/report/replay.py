@@ -1,6 +1,5 @@
 """The files that a replay leaves beside its store."""
 
-
 from hil.analysis.comparison import Comparison
 from hil.analysis.traces import traces
 from hil.records.layout import HOURLY, REPORT
@@ -30,6 +29,12 @@ def write_results(run: Comparison) -> None:
         ]
     if summary["measured"]["items"] and scenario.tariff:
         sections.append(Section("Bills", scenario.tariff.name, [tables.itemised(sides)], [figures.bills(run)]))
+    if summary["gap"]:
+        note = (
+            "Each cause's extra energy at the price of its step. The remainder holds the meters' disagreement, "
+            "and the battery trading at other times because its state of charge differed."
+        )
+        sections.append(Section("The bill gap", note, figures=[figures.gap(run)], remarks=tables.spi_like(summary)))
     if summary["forecasts"]:
         note = "Simulated over the whole period. Errors are mean absolute ones; no controller beats the lower bound."
         sections.append(Section("Forecast", note, [tables.forecasts(summary["forecasts"])]))

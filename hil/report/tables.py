@@ -38,15 +38,36 @@ def with_uncertainty(value: float | None, uncertainty: float | None, digits: int
     return text if value is None or uncertainty is None else f"{text} ± {number(uncertainty, digits, scale)}"
 
 
+def _measured(side: Summary, key: str) -> str:
+    return with_uncertainty(side[key], side.get("uncertainty", {}).get(key))
+
+
+def spi_like(run: Summary) -> list[str]:
+    index = run["spi_like"]
+    return [] if index is None else [f"SPI-like index: {index:.1%} (not comparable with published SPI figures)."]
+
+
+def fits(found: Summary) -> TextTable:
+    rows = [
+        [
+            PATH_NAMES[path],
+            *(number(value) for value in fit["loss_out"].values()),
+            *(number(fit[key], 3, 100) for key in ("rms_error", "european", "cec")),
+        ]
+        for path, fit in found["paths"].items()
+    ]
+    return TextTable(["Loss = a·p² + b·p + c", "a, W", "b, W", "c, W", "RMS error, %", "European, %", "CEC, %"], rows)
+
+
 def totals(sides: Mapping[str, Summary]) -> TextTable:
     """Energies and the bill, a column for each side."""
     each, currency = sides.values(), next(iter(sides.values()))["currency"]
-    rows = [[f"{label}, kWh", *(number(side[key]) for side in each)] for key, label in _ENERGIES.items()]
+    rows = [[f"{label}, kWh", *(_measured(side, key) for side in each)] for key, label in _ENERGIES.items()]
     if all(side.get("curtailed_kwh") for side in each):
         rows.append(["Curtailed, kWh", *(number(side["curtailed_kwh"]) for side in each)])
     rows.append(["Cover factor", *(number(side["cover_factor"], 3) for side in each)])
     if currency:
-        rows.insert(0, [f"Bill, {currency}", *(number(side["bill"]) for side in each)])
+        rows.insert(0, [f"Bill, {currency}", *(_measured(side, "bill") for side in each)])
     return TextTable(["", *sides], rows)
 
 

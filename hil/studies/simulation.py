@@ -1,7 +1,7 @@
 """The model run alone on a scenario."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -60,12 +60,13 @@ def follow(scenario: Scenario, act: Callable[[int, float], Action]) -> pd.DataFr
         for row in range(first, last):
             power_kw = setpoint_kw(action, deficits_kw[row], surpluses_kw[row], soc_kwh, step_h)
             if power_kw:
-                soc_kwh = min(max(soc_kwh + battery.stored_kwh(power_kw * step_h), 0.0), battery.capacity_kwh)
+                soc_kwh = min(max(soc_kwh + battery.stored_kwh(power_kw * step_h, step_h), 0.0), battery.capacity_kwh)
             names.append(action.name)
             powers_kw.append(power_kw)
             socs_kwh.append(soc_kwh)
 
     battery_kw = np.array(powers_kw)
+    battery_kw[battery_kw == 0] = battery.standby_kw
     curtailed_kw = np.maximum(surplus_kw - np.maximum(battery_kw, 0) - export_caps_kw(scenario), 0)
     import_kw, export_kw = import_and_export(deficit_kw, surplus_kw - curtailed_kw, battery_kw)
     columns = {
@@ -79,3 +80,16 @@ def follow(scenario: Scenario, act: Callable[[int, float], Action]) -> pd.DataFr
         "export_kwh": export_kw * step_h,
     }
     return pd.DataFrame(columns, index=scenario.profiles.index)
+
+
+def lossless(scenario: Scenario) -> pd.DataFrame:
+    """Import and export of the same system without any loss."""
+    free = {"charge_efficiency": 1.0, "discharge_efficiency": 1.0, "standby_w": 0.0, "pack_loss_per_kw": 0.0}
+    strategy = {"custom": "self-consumption", "enumerate": "tree"}.get(name := scenario.settings.control.strategy, name)
+    ideal = scenario.with_keys(
+        battery=free
+        | {"charge_loss": None, "discharge_loss": None, "capacity_kwh": scenario.settings.battery.capacity_kwh},
+        control={"strategy": strategy, "deadline_s": None},
+    )
+    ideal = replace(ideal, profiles=ideal.profiles.assign(generation_kw=ideal.profiles["pv_dc_kw"]))
+    return simulate(ideal).table[["import_kwh", "export_kwh"]].add_prefix("lossless_")

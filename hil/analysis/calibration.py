@@ -1,0 +1,77 @@
+"""From measurements to a fitted model, written as a file that a scenario can name."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from hil.analysis.fitting import fit_pack, fit_path
+from hil.analysis.points import Measurements
+from hil.errors import InputError
+from hil.schema import parse
+from hil.settings import FittedModel
+
+
+def fit(
+    sources: Sequence[Path],
+    where: Mapping[str, str] | None = None,
+    path: str = "pv",
+    rated_w: float | None = None,
+    night_w: float | None = None,
+) -> dict[str, Any]:
+    """`model` in the result is the content of the file."""
+    measured = Measurements()
+    if (where or rated_w or path != "pv") and all(source.is_dir() for source in sources):
+        raise InputError("--where, --path and --rated-w apply to a table of points; leave them out for runs")
+    for source in sources:
+        measured.add_run(source) if source.is_dir() else measured.add_table(source, where or {}, path, rated_w)
+    if not (measured.points or measured.cycles):
+        raise InputError(f"{sources[0]}: no path ran at three powers or more; fit a longer run, or an efficiency test")
+    standby_w = {point: max(watts, 0.0) for point, watts in measured.standby_w.items()}
+    night_w = standby_w.get("pv_ac", 0.0) if night_w is None else night_w
+    points = pd.concat(measured.points or [pd.DataFrame({"path": []})], ignore_index=True)
+    paths = {str(name): fit_path(rows, str(name), night_w) for name, rows in points.groupby("path", sort=False)}
+    pack = fit_pack(pd.concat(measured.cycles, ignore_index=True)) if measured.cycles else None
+
+    pv: dict[str, Any] = {"loss": _curve(paths["pv"]), "standby_w": night_w} if "pv" in paths else {}
+    if pv and "offered_w" in points and len(lit := points[points["path"] == "pv"].dropna(subset="offered_w")):
+        pv["tracker_efficiency"] = float(lit["input_w"].sum() / lit["offered_w"].sum())
+    battery: dict[str, Any] = {f"{name}_loss": _curve(paths[name]) for name in ("charge", "discharge") if name in paths}
+    # Beside a curve, the flat efficiency stands for the pack alone.
+    battery |= {key.replace("loss", "efficiency"): 1 - (pack["loss"] if pack else 0.0) for key in list(battery)}
+    if pack and battery:
+        battery["pack_loss_per_kw"] = pack["loss_per_kw"]
+    if pack:
+        battery |= (
+            {"capacity_factor": pack["capacity_factor"]}
+            if "capacity_factor" in pack
+            else {"capacity_kwh": pack["stored_kwh"]}
+        )
+    if draws_w := [standby_w[point] for point in ("battery_ac", "inverter_ac") if point in standby_w]:
+        battery["standby_w"] = draws_w[0]
+    about = {"sources": [source.name or str(source) for source in sources], "virtual": measured.virtual}
+    sandia = paths.get("pv", {}).get("sandia")
+    model = {"format": 1, **about, "pv": pv, "battery": battery} | ({"sandia": sandia} if sandia else {})
+    parse(FittedModel, model, f"the fit of {sources[0]}")
+    return {"virtual": measured.virtual, "paths": paths, "pack": pack, "standby_w": standby_w, "model": model}
+
+
+def _curve(fitted: Mapping[str, Any]) -> dict[str, float]:
+    rated_w, (a, b, c) = fitted["rated_w"], fitted["loss_out"].values()
+    return {
+        "rated_kw": rated_w / 1000,
+        "constant": max(c, 0) / rated_w,
+        "linear": b / rated_w,
+        "quadratic": a / rated_w,
+    }
+
+
+def write_model(model: Mapping[str, Any], path: Path) -> None:
+    heading = f'# Written by `hil fit`. A scenario names it with: [model] file = "{path.name}"\n'
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(heading + tomli_w.dumps(model))
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another --out") from None

@@ -1,0 +1,81 @@
+"""Why the measured bill differs from the simulated one."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hil.model.metering import Array
+from hil.scenario import Scenario
+
+CAUSES = {
+    "pv_conversion": "PV conversion",
+    "charging": "Charging",
+    "discharging": "Discharging",
+    "pack_losses": "Pack losses",
+    "standby": "Standby",
+    "control_lag": "Control lag",
+    "overruns": "Overruns",
+    "stored_energy": "Change in stored energy",
+    "remainder": "Remainder",
+}
+_SPI_BUY, _SPI_SELL = 0.30, 0.12
+_REJOINED = 0.02  # of the capacity
+
+
+def marginal_prices(scenario: Scenario, steps: pd.DataFrame) -> tuple[Array, Array]:
+    """What one more kWh of import costs and of export earns in each of the first steps."""
+    assert scenario.tariff
+    tariff, times, spot = scenario.tariff, scenario.local_times[: len(steps)], scenario.column("spot_per_kwh")
+    netted = tariff.netted_per_kwh(np.array((steps["import_kwh"] - steps["export_kwh"]).sum()))
+    buy, sell = (tariff.prices_per_kwh(on, times, spot[: len(steps)]) + netted for on in ("import", "export"))
+    return buy, sell
+
+
+def explain(
+    scenario: Scenario, measured: pd.DataFrame, simulated: pd.DataFrame, late_rows: np.ndarray, initial_kwh: float
+) -> dict[str, float]:
+    """Measured minus simulated bill by cause: each cause's extra energy in each step, at that step's price."""
+    battery, (buy, sell) = scenario.settings.battery, marginal_prices(scenario, measured)
+    net_m, net_s = (side["import_kwh"] - side["export_kwh"] for side in (measured, simulated))
+    # Where the two sides lie on either side of zero, part of the difference is bought and part sold.
+    bought = (net_m.clip(lower=0) - net_s.clip(lower=0)) / (net_m - net_s).where(net_m != net_s)
+    price = sell + (buy - sell) * bought.fillna((net_m > 0).astype(float))
+
+    stored_m = np.diff(measured["soc_kwh"].fillna(0), prepend=initial_kwh)
+    stored_s = np.diff(simulated["soc_kwh"], prepend=battery.initial_kwh)
+    lost_s = simulated["battery_kw"] * scenario.step_h - stored_s
+    pv_standby = simulated["generation_kwh"].clip(upper=0) - measured["generation_kwh"].clip(upper=0)
+    extra_kwh = {
+        "pv_conversion": simulated["generation_kwh"] - measured["generation_kwh"] - pv_standby,
+        "charging": measured["charge_loss_kwh"] - lost_s.where(stored_s > 0, 0),
+        "discharging": measured["discharge_loss_kwh"] - lost_s.where(stored_s < 0, 0),
+        "pack_losses": measured["battery_dc_kwh"] - stored_m,
+        "standby": measured["standby_kwh"] - lost_s.where(stored_s == 0, 0) + pv_standby,
+    }
+    causes = {name: float((energy_kwh * price).sum()) for name, energy_kwh in extra_kwh.items()}
+    # Lag makes a step import and export by turns.
+    both_m, both_s = (side[["import_kwh", "export_kwh"]].min(axis=1) for side in (measured, simulated))
+    causes["control_lag"] = float(((both_m - both_s) * (buy - sell)).sum())
+    ahead_kwh, mean_price = stored_m - stored_s, float(price.mean())
+    upset = _upset(late_rows, np.cumsum(ahead_kwh), battery.capacity_kwh)
+    causes["overruns"] = float((ahead_kwh * (price - mean_price))[upset].sum())
+    causes["stored_energy"] = float(ahead_kwh.sum()) * mean_price
+    gap = scenario.summarise(measured)["bill"] - scenario.summarise(simulated)["bill"]
+    return {"total": gap, **causes, "remainder": gap - sum(causes.values())}
+
+
+def _upset(late_rows: np.ndarray, ahead_kwh: Array, capacity_kwh: float) -> np.ndarray:
+    """The steps from each missed plan until the two states of charge have met again."""
+    upset = late_rows.copy()
+    for row in range(1, len(upset)):
+        upset[row] |= upset[row - 1] and abs(ahead_kwh[row - 1]) > _REJOINED * capacity_kwh
+    return upset
+
+
+def spi_like(measured: pd.DataFrame, simulated: pd.DataFrame) -> Any:
+    """The saving of the real system over that of a lossless one, at the System Performance Index's prices."""
+    without = _SPI_BUY * simulated["load_kwh"].sum()
+    real = _SPI_BUY * measured["import_kwh"].sum() - _SPI_SELL * measured["export_kwh"].sum()
+    ideal = _SPI_BUY * simulated["lossless_import_kwh"].sum() - _SPI_SELL * simulated["lossless_export_kwh"].sum()
+    return float((without - real) / (without - ideal)) if without - ideal > 1e-6 else None

@@ -1,0 +1,122 @@
+"""Measured points for a fit, from stored runs and from tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from hil.analysis.comparison import Comparison
+from hil.analysis.energies import PATHS
+from hil.errors import InputError
+from hil.records.reader import Record
+from hil.series.table import read_named_table
+
+# Our column, and others that give it, each with its factor: the names of pvlib's and bslib's tables.
+_ALIASES: dict[str, dict[str, float]] = {
+    "output_w": {"ac_power": 1},
+    "input_w": {"dc_power": 1},
+    "efficiency": {"efficiency_pct": 0.01},
+    "load": {"fraction_of_rated_power": 1, "nominal_point_pct": 0.01},
+    "dc_v": {"dc_voltage": 1},
+    "rated_w": {"p_out_nom_w": 1},
+    "rated_input_w": {"p_in_nom_w": 1},
+    "output_pu": {"p_out_pu": 1},
+    "offered_w": {},
+    "discharged_dc_kwh": {"usable_energy_kwh": 1},
+    "charged_dc_kwh": {},
+    "round_trip": {"round_trip_efficiency_pct": 0.01},
+    "power_w": {},
+    "promised_kwh": {},
+}
+_PATHS = {"pv2ac": "pv", "ac2bat": "charge", "bat2ac": "discharge", "pv2bat": "pv_to_battery"}
+
+
+@dataclass
+class Measurements:
+    points: list[pd.DataFrame] = field(default_factory=list)
+    cycles: list[pd.DataFrame] = field(default_factory=list)
+    standby_w: dict[str, float] = field(default_factory=dict)
+    virtual: bool = False
+
+    def add_run(self, folder: Path) -> None:
+        record = Record(folder)
+        self.virtual |= record.meta["virtual"]
+        results = record.meta.get("outcome", {}).get("results", {})
+        rows = pd.DataFrame(results.get("rows", []))
+        if record.meta["kind"] == "replay":
+            self.points += _of_replay(Comparison(record))
+        elif record.meta["kind"] == "efficiency" and len(rows):
+            self.points.append(rows[rows["valid"]])
+            self.standby_w |= results.get("standby_w", {})
+        elif record.meta["kind"] == "battery" and len(rows):
+            self.cycles.append(rows)
+        else:
+            raise InputError(f"{folder} holds nothing to fit; name a replay, an efficiency test or a battery test")
+
+    def add_table(self, path: Path, where: Mapping[str, str], default_path: str, rated_w: float | None) -> None:
+        table = read_named_table(path, where)
+        for name in ("system_id", "system", "device"):
+            if name in table.names and len(found := sorted(set(table.text(name)))) > 1:
+                raise InputError(f"{path} holds several systems; choose one, as in --where {name}={found[0]}")
+        rows = pd.DataFrame(index=table.lines)
+        for name, aliases in _ALIASES.items():
+            for alias, factor in ({name: 1} | aliases).items():
+                if alias in table.names and name not in rows:
+                    rows[name] = table.numbers(alias) * factor
+        if "discharged_dc_kwh" in rows and ("charged_dc_kwh" in rows or "round_trip" in rows):
+            _check(rows, "round_trip", 1.05, path)
+            charged = (
+                rows["charged_dc_kwh"] if "charged_dc_kwh" in rows else rows["discharged_dc_kwh"] / rows["round_trip"]
+            )
+            self.cycles.append(
+                _complete(rows.assign(charged_dc_kwh=charged), ["charged_dc_kwh", "discharged_dc_kwh"], path)
+            )
+            return
+        level = next((name for name in ("level", "dc_voltage_level") if name in table.names), None)
+        rows["level"] = table.text(level).str.capitalize() if level else "Vnom"
+        rows["path"] = table.text("path").str.lower().replace(_PATHS) if "path" in table.names else default_path
+        if unknown := set(rows["path"]) - set(_PATHS.values()):
+            raise InputError(f"{path}: unknown path {unknown.pop()!r}; use {', '.join(_PATHS.values())}")
+        self.points.append(_with_powers(rows.assign(rated_w=rated_w) if rated_w else rows, path))
+
+
+def _check(rows: pd.DataFrame, name: str, most: float, path: Path) -> None:
+    if name in rows and (wrong := rows[name] > most).any():
+        raise InputError(f"{path}, line {wrong.idxmax()}: {name} is a fraction; for percent, end its name with _pct")
+
+
+def _complete(rows: pd.DataFrame, names: list[str], path: Path) -> pd.DataFrame:
+    if (wrong := ~(rows[names] > 0).all(axis=1)).any():
+        raise InputError(
+            f"{path}, line {wrong.idxmax()}: {' and '.join(names)} must be above 0; mend or remove the row"
+        )
+    return rows
+
+
+def _with_powers(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+    _check(rows, "efficiency", 1.5, path)
+    _check(rows, "load", 1.5, path)
+    if "output_w" not in rows and {"output_pu", "rated_w"} <= set(rows):
+        rows["output_w"] = rows["output_pu"] * rows["rated_w"]
+    if len({"input_w", "output_w", "efficiency"} & set(rows)) < 2:
+        raise InputError(f"{path}: the header needs two of input_w, output_w and efficiency")
+    if "input_w" not in rows:
+        rows["input_w"] = rows["output_w"] / rows["efficiency"]
+    if "output_w" not in rows:
+        rows["output_w"] = rows["input_w"] * rows["efficiency"]
+    if "rated_w" not in rows:
+        raise InputError(f"{path}: the rated output is not in the file; give it with --rated-w")
+    return _complete(rows, ["input_w", "output_w"], path)
+
+
+def _of_replay(run: Comparison) -> list[pd.DataFrame]:
+    """A point for each band of power in which a path ran for a while."""
+    settings, scale, frames = run.scenario.settings, 1000 * run.record.meta["power_scale"], []
+    for path in PATHS:
+        bins = run.efficiency(path, run.energies.paths["bin"])
+        if len(bins := bins[bins["hours"] > 0.05 * run.record.meta["speed"]]) >= 3:
+            powers = {f"{end}put_w": 1000 * bins[f"{end}_kwh"] / bins["hours"] for end in ("in", "out")}
+            rated_kw = settings.pv.peak_kw if path == "pv" else settings.battery.peak_kw
+            frames.append(pd.DataFrame(powers).assign(path=path, level="Vnom", rated_w=rated_kw * scale))
+    return frames

@@ -1,0 +1,48 @@
+"""The `bench` fixture. pytest loads this in every project, so it imports nothing of ours until the fixture is used."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pytest
+
+if TYPE_CHECKING:
+    from hil.procedures.handle import Bench
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("hil-bench")
+    group.addoption(
+        "--hil-bench", dest="hil_bench", metavar="FILE", help="The bench file; the virtual bench by default."
+    )
+    group.addoption("--hil-yes", action="store_true", help="Energise that bench without asking.")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_load_initial_conftests(parser: pytest.Parser) -> None:
+    """The short names come last, so that a project or plugin that has them keeps them."""
+    for short, options in (
+        ("--bench", {"dest": "hil_bench", "metavar": "FILE"}),
+        ("--yes", {"dest": "hil_yes", "action": "store_true"}),
+    ):
+        with suppress(Exception):
+            parser.getgroup("hil-bench").addoption(short, help=f"The same as --hil-{short[2:]}.", **options)
+
+
+@pytest.fixture
+def bench(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Iterator["Bench"]:
+    """An energised bench, shut down and read back however the test ends."""
+    from hil.procedures.handle import Bench
+    from hil.procedures.keeper import Keeper
+
+    keeper = Keeper(request.config.option.hil_bench, tmp_path_factory.mktemp("hil"), request.config.option.hil_yes)
+    keeper.start()
+    try:
+        yield Bench(keeper, partial(_record, request))
+    finally:
+        keeper.close()
+
+
+def _record(request: pytest.FixtureRequest, name: str, value: object) -> None:
+    request.node.user_properties.append((name, value))
