@@ -31,6 +31,8 @@ class Access:
         self.site, self.rig, self._asked_to_stop, self._wire, self._stack = site, rig, asked_to_stop, wire, stack
 
     def new_record(self, folder: Path, notes: Mapping[str, object], inputs: Iterable[Input] = ()) -> Recorder:
+        if notes.get("kind") == "replay":
+            self.site.bench.require_replayable()
         bench, recorder = self.site.bench, self.record(claim(folder))
         instruments = [
             (name, entry.model, entry.role, entry.address, self.rig.devices[name].identity, entry.calibrated_iso)
@@ -75,6 +77,7 @@ def check_bench(name: str, scenario: Scenario | None, scale: Scale, wire: WireLo
             demand = demand_of(scenario, bench.pv.vmp_v, scale)
             peaks, warnings = demand.peaks(bench), compression_warnings(scenario, bench, scale)
             try:
+                bench.require_replayable()
                 check_limits(scenario, demand, bench)
             except InputError as error:
                 problems.append(str(error))

@@ -14,7 +14,7 @@ from hil.virtual.spec import PlantSpec
 _MODULE_KWH, _MODULE_A, _MOST_MODULES = 3.552, 37, 16
 _SOC_MIN, _SOC_MAX = 0.1, 0.93
 _PACK_MIN_V, _PACK_MAX_V = 44.0, 54.0
-_MOST_W = {"pack": 15_000, "supply": 8_000}
+_MOST_W = {"pack": 15_000, "supply": 8_000, "cycler": 8_000}
 # Room for any initial state of the example's battery, without first moving the pack.
 _UNSIZED = {"modules": 10}
 
@@ -76,7 +76,7 @@ def describe(virtual: VirtualBench, changes: Mapping[str, Any]) -> dict[str, Any
         "name": "the virtual bench",
         "tick_s": 30.0 if spec.models.inverter == "victron-ess" else 60.0,  # its timer is fixed at 60 s
         "start_up_s": 3.0,
-        "grid": {"phases": spec.phases},
+        "grid": {"phases": spec.phases, "voltage_max_v": 300.0},
         "pv": {
             "vmp_v": min(lowest_v + 70, 780.0),
             "vmp_min_v": lowest_v,

@@ -43,6 +43,8 @@ def _examine(rig: Rig, name: str, peaks: Peaks | None, timed: bool) -> Finding:
             for key, limit in rig.bench.limits_of(part.device.definition.role).items():
                 if rated[key] and limit > rated[key] * 1.001:
                     raise InputError(f"its rated {key} is {rated[key]:g}, but [limits] needs {limit:.4g}; lower that")
+            if isinstance(part, roles.Grid | roles.Load) and peaks and 0 < (rated["voltage_v"] or 0) < peaks["grid"][0]:
+                raise InputError(f"it is rated for {rated['voltage_v']:g} V, not {peaks['grid'][0]:.0f} V; remove it")
         if isinstance(part, roles.Meter) and peaks:
             for point in part.channels:
                 part.ranges(point, *peaks[point])

@@ -83,7 +83,7 @@ class Limits(Table):
     pv_power_kw: NonNegative = 0.0
     load_power_kw: NonNegative = 0.0
     battery_power_kw: NonNegative = 0.0
-    grid_power_kw: Positive
+    grid_power_kw: NonNegative = 0.0
     inverter_power_kw: Positive | None = None  # the AC side of a hybrid
 
 
@@ -91,6 +91,11 @@ class GridSettings(Table):
     voltage_v: Annotated[float, Field(ge=90, le=300)] = 230.0
     frequency_hz: Annotated[float, Field(ge=45, le=65)] = 50.0
     phases: Literal[1, 3] = 1
+    voltage_max_v: Annotated[float, Field(le=300)] | None = None  # the most that a grid test may apply
+
+    def check(self) -> None:
+        if self.voltage_max_v is not None and self.voltage_max_v < self.voltage_v:
+            raise ValueError("voltage_max_v must not be below voltage_v")
 
 
 class PvSettings(Table):
@@ -164,6 +169,23 @@ class BenchFile(Table):
         return "inverter_ac" in self.points
 
     @cached_property
+    def cycler(self) -> bool:
+        """The DC supply cycles a real pack, and takes the battery setpoint as DC power."""
+        return bool(self.names("bms") and self.names("dc_supply"))
+
+    @cached_property
+    def has_soc(self) -> bool:
+        """There is a real pack, not a supply that stands in for one."""
+        return bool(self.pack) and (self.cycler or not self.names("dc_supply"))
+
+    def require_replayable(self) -> None:
+        if self.cycler:
+            raise InputError(
+                f"{self.name}: the DC supply cycles the pack, so no battery power reaches the house and nothing can "
+                "be replayed; use a bench with a battery inverter, or run hil test battery"
+            )
+
+    @cached_property
     def soc_step(self) -> float:
         """The resolution of the measured state of charge."""
         sources = self.names("bms") or ([] if self.names("dc_supply") else self.names("battery_inverter"))
@@ -211,17 +233,35 @@ class BenchFile(Table):
         for point in POINTS:
             if self.points.count(point) > 1:
                 raise ValueError(f"two meters have a channel for {point}; keep one")
-        if self.names("bms") and self.names("dc_supply"):
-            raise ValueError("a DC supply must never meet a real pack at another voltage; keep it or the BMS")
-        if bool(self.pack) != bool(self.names("battery_inverter")):
+        if not self.limits.grid_power_kw and not self._dc_only:
+            raise ValueError("limits.grid_power_kw: this key is required, and above 0; add it")
+        if self.cycler:
+            self._check_cycler()
+        elif bool(self.pack) != bool(self.names("battery_inverter")):
             raise ValueError("a battery inverter and the [pack] table go together; add the missing one")
         if not self.pack and (self.names("bms") or self.names("dc_supply")):
             raise ValueError("a BMS or a DC supply needs the [pack] table and a battery inverter")
 
+    @property
+    def _dc_only(self) -> bool:
+        return self.cycler and all(entry.role in ("bms", "dc_supply", "meter") for entry in self.instruments.values())
+
+    def _check_cycler(self) -> None:
+        if self.names("battery_inverter"):
+            raise ValueError(
+                "a DC supply that stands in for the pack must never meet a real one; "
+                "remove it or the BMS, or remove the battery inverter to let the supply cycle the pack"
+            )
+        if not self.pack:
+            raise ValueError("a DC supply that cycles a pack needs the [pack] table; add it")
+        if "configure_cycler" not in self.instruments[name := self.names("dc_supply")[0]].definition.actions:
+            raise ValueError(f"instruments.{name}: its definition cannot cycle a pack; add actions.configure_cycler")
+
     def _check_points(self) -> None:
         """The load may go unmetered: it follows from the others."""
         pv, battery = ("pv_dc", "battery_dc") if self.hybrid else ("pv_ac", "battery_ac")
-        needed = {"grid": True, pv: self.names("pv_source"), battery: self.pack or self.hybrid}
+        needed: dict[str, object] = {"grid": not self._dc_only, pv: self.names("pv_source")}
+        needed[battery] = (self.pack and not self.cycler) or self.hybrid
         for point, part in ({"battery_dc": self.names("dc_supply")} | needed).items():
             if part and point not in self.points:
                 raise ValueError(f"no meter measures {point}; add it to a meter's channels")

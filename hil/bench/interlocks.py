@@ -37,7 +37,7 @@ class Interlocks:
 
     def __init__(self, bench: BenchFile) -> None:
         self._bench = bench
-        self._has_soc = bool(bench.pack and not bench.names("dc_supply"))
+        self._has_soc = bench.has_soc
         self._since_s: dict[str, float] = {}
         self._battery, self._load = _Envelope(bench.response_s), _Envelope(bench.settle_s)
         self._last_pv: dict[str, tuple[float, float]] = {}
@@ -86,7 +86,7 @@ class Interlocks:
     ) -> Iterator[tuple[str, float, str]]:
         """Readings that contradict the commands or each other are frozen or wired wrongly."""
         power_w, limits, limit_s = reading.power_w, self._bench.limits, self._bench.response_s
-        house = house_powers(power_w)
+        house = house_powers({"grid": math.nan} | power_w)  # a cycler needs no grid
         if (
             self._outside(house.load, *self._load.update(commands.load_w, now_s), limits.load_power_kw)
             and not commands.grid

@@ -130,7 +130,7 @@ class Energising:
             live = Live(rig, self._site.clock, self._recorder, pulse)
             try:
                 rig.crew.pulse = pulse
-                rig.configure()
+                rig.configure(peaks["grid"][0])
                 live.choose_ranges(peaks)
                 live.look(Label("off"))
                 self._recorder.event("info", "limits written and read back; energising")

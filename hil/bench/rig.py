@@ -12,7 +12,7 @@ from hil.bench.crew import Crew
 from hil.drivers import roles
 from hil.drivers.connect import devices_at
 from hil.drivers.links import LinkError
-from hil.drivers.reading import Reading
+from hil.drivers.reading import PackState, Reading
 from hil.errors import BenchError
 from hil.model.pv import Curve
 
@@ -29,6 +29,7 @@ _ROLES: dict[str, Callable[[Any], roles.Monitored | roles.Bms]] = {
 }
 _OFF_ORDER: tuple[type[roles.BatteryInverter | roles.PvInverter | roles.Output], ...] = (
     roles.BatteryInverter,
+    roles.Cycler,
     roles.PvSource,
     roles.Load,
     roles.PvInverter,
@@ -49,6 +50,7 @@ class Commands(NamedTuple):
     pv_limit_w: float | None = None
     grid: tuple[float, float] | None = None  # volts and hertz
     supply_v: float | None = None
+    loads_on: bool = True  # loads fault on a grid that is far from nominal, so a grid test takes them off
 
     @property
     def pv_w(self) -> float:
@@ -67,11 +69,14 @@ class Rig:
         self._polls = {name: part.poll for name, part in self.parts.items()}
         self._by_kind: dict[type, Any] = {}
         self._applied = Commands()
+        self._pack: PackState | None = None
         for inverter in self.each(roles.BatteryInverter).values():
             inverter.gives_soc = not (bench.names("bms") or bench.names("dc_supply"))
 
     def _part(self, name: str, device: Any) -> roles.Monitored | roles.Bms:
         role = device.definition.role
+        if role == "dc_supply" and self.bench.cycler:
+            return roles.Cycler(device)
         return roles.Meter(device, self.bench.instruments[name].wiring) if role == "meter" else _ROLES[role](device)
 
     def each(self, kind: type[Part]) -> dict[str, Part]:
@@ -90,19 +95,24 @@ class Rig:
     def virtual(self) -> bool:
         return any("VIRTUAL" in device.identity for device in self.devices.values())
 
-    def configure(self) -> None:
-        """With everything off, write the limits into the instruments and arm their watchdogs."""
+    def configure(self, highest_grid_v: float = 0.0) -> None:
+        """With everything off, write the limits into the instruments."""
         if still_on := self.shut_down():
             raise BenchError("; ".join(f"{name}: {why}" for name, why in still_on.items()))
         self.crew.retrying = True
         self.crew.run(
-            {name: partial(self._configure, part) for name, part in self.each(roles.Output).items()}, _SET_UP_S
+            {name: partial(self._configure, part, highest_grid_v) for name, part in self.each(roles.Output).items()},
+            _SET_UP_S,
         )
 
-    def _configure(self, output: roles.Output) -> None:
+    def _configure(self, output: roles.Output, highest_grid_v: float) -> None:
         bench, settings = self.bench, self.bench.limits_of(output.device.definition.role)
         if isinstance(output, roles.Grid):
             settings |= {"frequency_hz": bench.grid.frequency_hz, "phases": bench.grid.phases}
+            if highest_grid_v > bench.grid.voltage_v:
+                settings["trip_voltage_v"] = math.ceil(highest_grid_v)
+        elif isinstance(output, roles.Cycler) and bench.pack:
+            settings["floor_v"] = bench.pack.voltage_min_v
         elif isinstance(output, roles.DcSupply) and bench.pack:
             settings |= {"hold_v": bench.pack.middle_v, "floor_v": bench.pack.voltage_min_v}
         output.configure(**settings)
@@ -122,6 +132,7 @@ class Rig:
         }
         arming |= {name: partial(output.arm, watchdog_s) for name, output in self.each(roles.Output).items()}
         self.crew.run(arming, _SET_UP_S)
+        self.crew.run({name: partial(part.meet, self._pack) for name, part in self.each(roles.Cycler).items()})
         kinds: tuple[type[roles.Output], ...] = (roles.DcSupply, roles.Grid, roles.Load)
         for kind in kinds:
             self.crew.run({name: partial(output.switch, True) for name, output in self.each(kind).items()})
@@ -132,6 +143,10 @@ class Rig:
         jobs = {
             name: partial(part.set_power, commands.battery_w) for name, part in self.each(roles.BatteryInverter).items()
         }
+        for name, cycler in self.each(roles.Cycler).items():
+            jobs[name] = partial(cycler.set_power, commands.battery_w, self._pack)
+        if before.loads_on and not commands.loads_on:
+            self._switch_loads(False)
         if commands.curve != before.curve:
             jobs |= {name: partial(source.play, commands.curve) for name, source in self.each(roles.PvSource).items()}
         if commands.load_w != before.load_w:
@@ -147,12 +162,25 @@ class Rig:
             hold_v = commands.supply_v or bench.pack.middle_v
             jobs |= {name: partial(supply.hold, hold_v) for name, supply in self.each(roles.DcSupply).items()}
         self.crew.run(jobs)
+        if commands.loads_on and not before.loads_on:
+            self._switch_loads(True)
         self._applied = commands
+
+    def _switch_loads(self, on: bool) -> None:
+        """Loads that are off go unpolled: they latch faults about the grid, which switching on clears."""
+        loads = self.each(roles.Load)
+        self.crew.run({name: partial(load.switch, on) for name, load in loads.items()})
+        self._polls = {name: part.poll for name, part in self.parts.items() if on or name not in loads}
+
+    def reactive_var(self, point: str) -> float:
+        name, meter = next(each for each in self.each(roles.Meter).items() if point in each[1].channels)
+        return self.crew.run({name: partial(meter.reactive_var, point)})[name]
 
     def read(self) -> Reading:
         reading = Reading()
         for name, part in self.crew.run(self._polls).items():
             reading.add(name, part)
+        self._pack = reading.pack
         return reading
 
     def shut_down(self) -> dict[str, str]:

@@ -8,12 +8,13 @@ from typing import Any
 
 from hil.drivers.device import PackDevice, PointDevice
 from hil.drivers.links import Refused
-from hil.drivers.reading import Reading
+from hil.drivers.reading import PackState, Reading
 from hil.errors import InputError
 from hil.model.pv import Curve
 
 # Trips sit this far above the limits, so that running at a limit does not trip.
 _TRIP_MARGIN = 1.05
+_SAME_VOLTAGE = 0.02
 _AT_REST_W, _RAMP_DOWN_S = 100.0, 2.0
 
 
@@ -41,6 +42,7 @@ class Output(Monitored):
 
     is_on: bool | None = False  # None from a switching command until it is read back
     _configured: Mapping[str, float] = {}
+    _set_up = "configure"
 
     def switch(self, on: bool) -> None:
         self.is_on = None
@@ -78,7 +80,7 @@ class Output(Monitored):
             f"trip_{key}": min(value * _TRIP_MARGIN, getattr(rated, key) or math.inf) for key, value in limits.items()
         }
         values = limits | trips | {"peak_a": 2 * current_a} | settings
-        self.device.do("configure", **values)
+        self.device.do(self._set_up, **values)
         self._configured = values
 
     def _check_voltage(self, voltage_v: float, highest: str) -> None:
@@ -105,6 +107,41 @@ class DcSupply(Output):
     def hold(self, voltage_v: float) -> None:
         self._check_voltage(voltage_v, "voltage_v")
         self.device.do("hold", hold_v=voltage_v)
+
+
+class Cycler(Output):
+    """A DC supply on a real pack. It sets the current, between `floor_v` and its highest voltage."""
+
+    _set_up = "configure_cycler"
+    _current_a = 0.0
+
+    def meet(self, pack: PackState | None) -> None:
+        """Switch on at 0 A, and only if its terminals are at the voltage that the BMS reports."""
+        if not pack:
+            raise Refused("the BMS has not reported the pack's voltage")
+        self._check_voltage(pack.voltage_v, "voltage_v")
+        own_v = self.device.read("voltage_v")["voltage_v"]
+        if not abs(own_v - pack.voltage_v) <= _SAME_VOLTAGE * pack.voltage_v:
+            raise Refused(
+                f"its terminals are at {own_v:.1f} V, but the pack at {pack.voltage_v:.1f} V; "
+                "check polarity, fuse and precharge"
+            )
+        self.device.do("meet", hold_v=pack.voltage_v)
+        self._current_a = 0.0
+        self.switch(True)
+
+    def set_power(self, power_w: float, pack: PackState | None) -> None:
+        """Positive when charging, and within the BMS's limits. Without word from the BMS it rests."""
+        limits, current_a = self._configured, 0.0
+        if pack and pack.voltage_v > 0:
+            most_a = min(
+                pack.charge_limit_a if power_w > 0 else pack.discharge_limit_a, limits["current_a"] / _TRIP_MARGIN
+            )
+            current_a = math.copysign(round(min(abs(power_w) / pack.voltage_v, most_a), 1), power_w)
+        if current_a != self._current_a:
+            action = "charge" if current_a > 0 else "discharge" if current_a < 0 else "rest"
+            self.device.do(action, **{**limits, "current_a": abs(current_a)})
+            self._current_a = current_a
 
 
 class Grid(Output):
@@ -239,6 +276,12 @@ class Meter(Monitored):
             offset_w = accuracy.of_range * range_w + accuracy.offset_w * gain
             limits[point] = ErrorLimit(accuracy.of_reading, offset_w, range_w or None)
         return limits
+
+    def reactive_var(self, point: str) -> float:
+        """Read on demand, so that it costs a replay nothing."""
+        channel = self.channels[point]
+        self.device.do("reactive")
+        return channel.scale * sum(self.device.read(*(f"reactive_{name}" for name in channel.inputs)).values())
 
     def poll(self) -> Reading:
         values = self.device.read(*(name for names in self._names.values() for name in names))

@@ -18,10 +18,13 @@ _POWER = "power_w phase_w percent watchdog_s rated_w phases"
 # The actions of each role, with the values that they are given. A question mark makes one optional.
 _ACTIONS = {
     "pv_source": _OUTPUT | {"curve": "voc_v isc_a vmp_v imp_a"},
-    "dc_supply": _OUTPUT | {"configure": f"{_LIMITS} hold_v floor_v", "hold": "hold_v"},
+    "dc_supply": _OUTPUT
+    | {"configure": f"{_LIMITS} hold_v floor_v", "hold": "hold_v", "configure_cycler?": f"{_LIMITS} floor_v"}
+    | {"meet?": "hold_v", "rest?": ""}
+    | dict.fromkeys(("charge?", "discharge?"), "current_a voltage_v floor_v"),
     "grid": _OUTPUT | {"configure": f"{_LIMITS} frequency_hz phases", "set": "voltage_v frequency_hz phases"},
     "load": _OUTPUT | {"draw": "power_w"},
-    "meter": {"configure?": "", "range?": "input voltage_v current_a"},
+    "meter": {"configure?": "", "reactive?": "", "range?": "input voltage_v current_a"},
     "pv_inverter": {"limit?": "power_w percent", "unlimit?": ""},
     "battery_inverter": {"configure?": "watchdog_s rated_w phases", "off": ""}
     | dict.fromkeys(("charge", "discharge", "hold"), _POWER),
@@ -123,6 +126,11 @@ def _actions(definition: Definition) -> Iterator[str]:
     for name in needed + [undo for do, undo in _UNDONE_BY.items() if do in actions]:
         if not actions.get(name):
             yield f"actions.{name}: this {role} needs this action; add it"
+    if "configure_cycler" in actions:
+        for name in [name for name in ("charge", "discharge", "rest") if not actions.get(name)]:
+            yield f"actions.{name}: a supply that cycles a pack needs this action; add it"
+        if "voltage_v" not in definition.points:
+            yield "points.voltage_v: a supply that cycles a pack needs this point; add it"
     for name, steps in actions.items():
         for number, step in enumerate(steps, 1):
             place = f"actions.{name}.{number}"

@@ -43,7 +43,7 @@ class ZeroExportPart:
         return self.stand.sunlit(1.0)._replace(load_w=load_w, pv_limit_w=limit_w, loads_on=True)
 
     def _step(self, probe: Probe, before: float, after: float) -> list[Check]:
-        stand, name = self.stand, f"Load {before:.0%} to {after:.0%}".replace("%", " %")
+        stand, name = self.stand, f"Export, {100 * before:.0f} to {100 * after:.0f} % load"
         seen_w, most_w, limit = before * self.load_w, self.limit_w + self.tolerance_w, probe.live.error_limits["grid"]
         stand.connect(probe, self._commands(seen_w, seen_w), seen_w)
         probe.settle(self._commands(seen_w, seen_w), _PART, stand.back_s(1.0))
@@ -76,8 +76,8 @@ class ZeroExportPart:
         meter_wh = 1000 * uncertainty.energy_kwh(limit, wh / 1000, trace[-1][0] / 3600)
         timing_wh = peak_w * stand.poll_s / math.sqrt(3) / 3600
         return [
-            check(f"{name}: peak export", peak_w, spread_w(peak_w), "W"),
-            stand.time_check(f"{name}: time over the limit", after_s, by_s, self.allowed_s),
+            check(f"{name}: peak", peak_w, spread_w(peak_w), "W"),
+            stand.time_check(f"{name}: time over", after_s, by_s, self.allowed_s),
             check(f"{name}: exported", wh, uncertainty.COVERAGE * math.hypot(meter_wh, timing_wh), "Wh"),
-            check(f"{name}: steady export", rest_w, spread_w(rest_w), "W", high=most_w),
+            check(f"{name}: rest", rest_w, spread_w(rest_w), "W", high=most_w),
         ]

@@ -31,6 +31,7 @@ class Element:
         self.current = Range((0.5, 1, 2, 5, 10, 20, 40))
         self._plant, self._point, self._ratio = plant, point, ratio
         self._dc = point is not None and point.endswith("_dc")
+        self._generates = point is not None and point.startswith(("pv_ac", "inverter_ac"))
         self._volts, self._amperes, self.watts = (Sensor(plant.spec, f"{name} {q}", ACCURACY) for q in "UIP")
         self._integrator: Integrator | None = None
         self._integrating = False
@@ -61,7 +62,9 @@ class Element:
         self.count()
         self._true_v, power_w = self._plant.terminal(self._point) if self._point else (0.0, 0.0)
         self._true_w = power_w / self._ratio
-        self._true_a = self._true_w / self._true_v if self._true_v else 0.0
+        self._true_var = self._plant.reactive_var(str(self._point)) / self._ratio if self._generates else 0.0
+        self._true_va = math.copysign(math.hypot(self._true_w, self._true_var), self._true_w)
+        self._true_a = self._true_va / self._true_v if self._true_v else 0.0
         self.voltage_fits = self.voltage.holds(self._true_v)
         self.current_fits = self.current.holds(abs(self._true_a))
 
@@ -82,16 +85,17 @@ class Element:
             return self._plant.grid.frequency_hz if self._true_v and not self._dc else math.nan
         if not (self.voltage_fits and self.current_fits):
             return math.inf
-        if function in ("P", "S"):
-            power_w = self.watts.read(self._true_w, self._offset_limit_w)
-            return power_w if function == "P" else abs(power_w)
+        if function == "P":
+            return self.watts.read(self._true_w, self._offset_limit_w)
+        if function == "S":
+            return abs(self.watts.read(self._true_va, self._offset_limit_w))
         if function == "PDC":
             return self.watts.read(self._true_w if self._dc else 0.0, self._offset_limit_w)
         if function == "Q":
-            return 0.0
+            return self._true_var and self.watts.read(self._true_var, self._offset_limit_w)
         if function in ("LAMB", "PHI"):
-            factor = math.copysign(1, self._true_w) if self._true_w else math.nan
-            return factor if function == "LAMB" else 90 - 90 * factor
+            factor = self._true_w / abs(self._true_va) if self._true_va else math.nan
+            return factor if function == "LAMB" else math.degrees(math.acos(factor))
         if not self._integrator:
             return math.nan
         forward_wh, reverse_wh = self._integrator.forward_wh, self._integrator.reverse_wh

@@ -174,7 +174,7 @@ class DcSupply(Output):
 
     @property
     def current_a(self) -> float:
-        return self.power_w / self.setpoint_v if self.power_w else 0.0
+        return self.power_w / self.voltage_v if self.power_w else 0.0
 
     def hold_voltage(self, voltage_v: float, least_a: float, most_a: float) -> None:
         """Voltage priority, between currents that are negative when sinking."""
@@ -196,14 +196,14 @@ class DcSupply(Output):
         self.power_w = power_w
         if not self.on:
             return False
-        if self.setpoint_v < self.under_v and self.under_action != "NONE":
+        if self.voltage_v < self.under_v and self.under_action != "NONE":
             if self.under_action == "ALARM":
                 return self.trip("under-voltage")
             self.trips.add("under-voltage")
         sinking = power_w > 0
         trip_a = self.sink_trip_a if sinking else self.source_trip_a
         return (
-            self._trip_above("voltage", self.setpoint_v, self.trip_v)
+            self._trip_above("voltage", self.voltage_v, self.trip_v)
             or self._trip_above("current", abs(self.current_a), trip_a)
             or self._trip_above("power", abs(power_w), self.sink_trip_w if sinking else self.source_trip_w)
         )

@@ -84,7 +84,7 @@ class PvInverter:
     """AC power is positive when generating. The tracker climbs with a lag, and falls with the curve."""
 
     def __init__(self, spec: PlantSpec) -> None:
-        self.rated_w = self.limit_w = spec.pv_rated_w
+        self.rated_w = self.limit_w = self.ceiling_w = spec.pv_rated_w
         self.lag = Lag(spec.tracker_s, self.rated_w)
         self.converter = Converter(spec.pv_loss, self.rated_w)
         self._tracker_efficiency = spec.tracker_efficiency
@@ -95,7 +95,7 @@ class PvInverter:
     def control(self, powered: bool, running: bool, available_w: float) -> Flow:
         self._powered = powered
         most_w = self.converter.output_w(available_w * self._tracker_efficiency) if running else 0.0
-        self.lag.aim(self.limit_w, 0.0, min(most_w, self.rated_w))
+        self.lag.aim(min(self.limit_w, self.ceiling_w), 0.0, min(most_w, self.rated_w))
         self.flow = self.flow_at(self.lag.power_w)
         return self.flow
 

@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from hil.virtual.cycler import Cycler, NoInverter
 from hil.virtual.equipment import AcLoad, DcSupply, GridSource, PvSource, Timer
+from hil.virtual.grid_support import GridSupport
 from hil.virtual.hybrid import HybridInverter
 from hil.virtual.inverters import BatteryInverter, Conversion, PvInverter
 from hil.virtual.pack import Pack
 from hil.virtual.spec import PlantSpec
 
-_GRID_V = (0.8 * 230, 1.15 * 230)
+_GRID_V = (0.8 * 230, 1.15 * 230)  # where the battery inverter runs
 _GRID_HZ = (47.5, 51.5)
 _USUAL_PV_V, _USUAL_BATTERY_V = 500.0, 50.0
 _SHORTEST_STEP_S = 1e-6
@@ -43,11 +45,17 @@ class Plant:
         self.pv = PvSource()
         self.grid = GridSource()
         self.loads = tuple(AcLoad() for _ in range(3 if spec.phases == 3 else 2))
-        self.storage = Pack(spec) if spec.storage == "pack" else DcSupply()
+        self.storage = DcSupply() if spec.storage == "supply" else Pack(spec)
         self.pv_inverter = PvInverter(spec)  # on a hybrid, only its tracker
         self.battery_inverter = HybridInverter(spec) if spec.coupling == "dc" else BatteryInverter(spec)
-        self.timers: list[Timer] = [self.grid.overload]
+        self.grid_support = GridSupport(spec.grid_support, self.pv_inverter)
+        self.timers: list[Timer] = [self.grid.overload, self.grid_support.timer]
         self.guards: list[Callable[[], bool]] = []  # instruments' own trips; True when one acts
+        self.supply = self.storage if isinstance(self.storage, DcSupply) else None
+        if spec.storage == "cycler" and isinstance(self.storage, Pack):
+            self.supply = cycler = Cycler(self.storage)
+            self.battery_inverter = NoInverter(spec, cycler)
+            self.guards.append(lambda: cycler.carry(-self._present.battery_w))
         points = (*self.battery_inverter.points, "load", "grid")
         self.energy = {point: Tally() for point in points}
         self.tallies = self.energy | {wire: Tally() for point in points for wire in self.wires(point) if wire != point}
@@ -95,6 +103,12 @@ class Plant:
         source = self.pv if point == "pv_dc" else self.storage if point == "battery_dc" else self.grid
         return source.voltage_v, self._powers_w[self._index[point]]
 
+    def reactive_var(self, point: str) -> float:
+        """At the PV inverter's AC side or one of its phases, positive when injected."""
+        if not point.startswith(("pv_ac", "inverter_ac")):
+            return 0.0
+        return self.grid_support.reactive_var(self.time_s) / (1 if point in self.energy else self.phases)
+
     def update(self) -> None:
         """Find the present operating point. Each trip switches something off, so this ends."""
         self._follow_dc_voltages()
@@ -102,11 +116,12 @@ class Plant:
             voltage_v = self.grid.voltage_v
             powered = voltage_v > 0
             running = _GRID_V[0] <= voltage_v <= _GRID_V[1] and _GRID_HZ[0] <= self.grid.frequency_hz <= _GRID_HZ[1]
-            running &= self.phases == 1 or self.grid.symmetric
+            symmetric = self.phases == 1 or self.grid.symmetric
             self._load_w = load_w = sum([load.draw_w(voltage_v) for load in self.loads])
-            pv = self.pv_inverter.control(powered, running, self.pv.available_w)
+            self.grid_support.follow(voltage_v, self.grid.frequency_hz, load_w, self.time_s)
+            pv = self.pv_inverter.control(powered, symmetric and self.grid_support.connected, self.pv.available_w)
             self._present = self.battery_inverter.control(
-                powered, running, pv, load_w, self.storage.limits_w(), self.time_s
+                powered, symmetric and running, pv, load_w, self.storage.limits_w(), self.time_s
             )
             self._powers_w = self._balance_w(self._present)
             if not (

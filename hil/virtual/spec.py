@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 _CHECKED = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -37,12 +37,47 @@ class Models(BaseModel):
     bms: Literal["pylontech", "jbd"] = "pylontech"
 
 
+class GridSupportSpec(BaseModel):
+    """The PV inverter's grid settings, by default after VDE-AR-N 4105. Each trip has a threshold and a delay."""
+
+    model_config = _CHECKED
+
+    nominal_v: float = Field(default=230.0, gt=0)
+    nominal_hz: float = Field(default=50.0, gt=0)
+    droop_start_hz: float = Field(default=50.2, gt=0)
+    droop: float = Field(default=0.05, gt=0)
+    droop_reference: Literal["momentary", "rated"] = "momentary"
+    volt_var_pu: tuple[float, float, float, float] = (0.93, 0.97, 1.03, 1.07)
+    reactive_share: float = Field(default=0.484, ge=-1, le=1)  # of the rating
+    reactive_lag_s: float = Field(default=3.0, gt=0)
+    very_high_pu: float = Field(default=1.25, gt=0)
+    very_high_s: float = Field(default=0.1, ge=0)
+    high_pu: float = Field(default=1.1, gt=0)
+    high_s: float = Field(default=500.0, ge=0)  # stands in for the 10 min mean
+    low_pu: float = Field(default=0.8, ge=0)
+    low_s: float = Field(default=2.9, ge=0)
+    very_low_pu: float = Field(default=0.45, ge=0)
+    very_low_s: float = Field(default=0.3, ge=0)
+    high_hz: float = Field(default=51.5, gt=0)
+    low_hz: float = Field(default=47.5, ge=0)
+    frequency_s: float = Field(default=0.1, ge=0)
+    reconnect_s: float = Field(default=60.0, ge=0)
+    export_limit_w: float | None = Field(default=None, ge=0)
+
+    @field_validator("volt_var_pu")
+    @classmethod
+    def _rises(cls, pu: tuple[float, ...]) -> tuple[float, ...]:
+        if not pu[0] < pu[1] <= pu[2] < pu[3]:
+            raise ValueError("the four voltages must rise; only the middle two may be equal")
+        return pu
+
+
 class PlantSpec(BaseModel):
     """What the plant really is, as opposed to what a scenario believes."""
 
     model_config = _CHECKED
 
-    storage: Literal["pack", "supply"] = "pack"
+    storage: Literal["pack", "supply", "cycler"] = "pack"  # "cycler" is the supply on the pack, with no inverter
     coupling: Literal["ac", "dc"] = "ac"  # "dc" is one hybrid inverter for PV and battery
     phases: Literal[1, 3] = 1
     models: Models = Models()
@@ -57,6 +92,7 @@ class PlantSpec(BaseModel):
     pv_standby_w: float = Field(default=1.0, ge=0, le=500)
     tracker_s: float = Field(default=0.4, ge=0, le=600)
     tracker_efficiency: float = Field(default=0.998, ge=0.5, le=1)
+    grid_support: GridSupportSpec = GridSupportSpec()
 
     battery_rated_w: float = Field(default=5000.0, ge=100, le=15000)  # AC; DC on a hybrid
     charge_loss: Loss = Loss(0.006, 0.018, 0.028)
@@ -72,6 +108,13 @@ class PlantSpec(BaseModel):
     initial_soc: float = Field(default=0.5, ge=0, le=1)
     module_resistance_ohm: float = Field(default=0.025, ge=0, le=0.3)
     flat_ocv: bool = False
+
+    @field_validator("coupling")
+    @classmethod
+    def _has_an_inverter(cls, coupling: str, info: ValidationInfo) -> str:
+        if coupling == "dc" and info.data.get("storage") == "cycler":
+            raise ValueError("a cycler takes the battery inverter's place, so there is no hybrid; remove this key")
+        return coupling
 
     @field_validator("pv_to_battery_loss")
     @classmethod

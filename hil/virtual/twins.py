@@ -75,15 +75,16 @@ def twins_of(plant: Plant) -> dict[str, Twin]:
         twins[f"load_{number}"] = _twin(models.load, plant, load, output=load)
     if isinstance(storage, Pack):
         twins["bms"] = _twin(models.bms, storage)
-    else:
-        twins["supply"] = _twin(models.supply, plant, storage, output=storage)
+    if plant.supply:
+        twins["supply"] = _twin(models.supply, plant, plant.supply, output=plant.supply)
     for number, (analyzer, wiring) in enumerate(analyzers(plant), 1):
         twins[f"analyzer_{number}"] = Twin(models.analyzer, analyzer, wiring=wiring)
     twins["meter"] = _twin(models.meter, plant)._replace(wiring={"channels": {"grid": "total"}})
     if plant.spec.coupling == "ac":
         twins["pv_inverter"] = _twin("sunspec-pv", plant)
-    twins["battery_inverter"] = _twin(models.inverter, plant)
-    for device in (twins["meter"].device, twins["battery_inverter"].device):
+    if plant.spec.storage != "cycler":
+        twins["battery_inverter"] = _twin(models.inverter, plant)
+    for device in [twins[name].device for name in ("meter", "battery_inverter") if name in twins]:
         assert isinstance(device, ModbusDevice)
         device.serial = plant.spec.rtu
     return twins

@@ -164,6 +164,7 @@ def test_inverters_need_a_good_grid(rig, command):
     lab.charge(1000)
     lab.advance(10)
     lab.send("grid", command)
+    lab.advance(3)  # the longest trip delay
     assert lab.plant.power_w["pv_dc"] == lab.plant.power_w["battery_dc"] == 0
 
 

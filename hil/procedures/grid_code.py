@@ -1,0 +1,98 @@
+"""The keys of a grid-code file."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from hil.errors import InputError
+from hil.files import packaged, read_toml
+from hil.schema import Fraction, NonNegative, Positive, Table, parse, suggest
+
+
+class Droop(Table):
+    """Above `start_hz`, the power falls by the reference power for each `droop` × the nominal frequency."""
+
+    start_hz: Positive
+    droop: Positive
+    reference: Literal["momentary", "rated"]
+    response_s: Positive
+
+
+class SmallUnits(Table):
+    up_to_kw: Positive
+    reactive_share: Fraction
+
+
+class VoltVar(Table):
+    """It injects `reactive_share` of the rating at the first voltage, none between the middle two, then absorbs."""
+
+    voltages_pu: tuple[Positive, Positive, Positive, Positive]
+    reactive_share: Fraction
+    small: SmallUnits | None = None
+    response_s: Positive
+
+    def reactive_var(self, voltage_pu: float, rated_w: float) -> float:
+        share = (self.small if self.small and rated_w <= 1000 * self.small.up_to_kw else self).reactive_share
+        return rated_w * float(np.interp(voltage_pu, self.voltages_pu, [share, 0, 0, -share]))
+
+    def check(self) -> None:
+        u1, u2, u3, u4 = self.voltages_pu
+        if not 0.5 <= u1 < u2 <= u3 < u4 <= 1.5:
+            raise ValueError("voltages_pu must rise, within 0.5 to 1.5; only the middle two may be equal")
+
+
+class Trip(Table):
+    name: str
+    voltage_pu: Positive | None = None
+    frequency_hz: Positive | None = None
+    time_s: Positive
+
+    @property
+    def threshold(self) -> float:
+        return self.voltage_pu or self.frequency_hz or 0.0
+
+    def check(self) -> None:
+        if (self.voltage_pu is None) == (self.frequency_hz is None):
+            raise ValueError("give either voltage_pu or frequency_hz")
+
+
+class GridCode(Table):
+    """`switch_s` is allowed on top of each trip's time. After a trip come `reconnect_s` and `ramp_s`."""
+
+    title: str
+    source: str = ""
+    frequency_hz: Positive
+    unconfirmed: tuple[str, ...] = ()
+    switch_s: NonNegative = 0.0
+    reconnect_s: NonNegative = 60.0
+    ramp_s: NonNegative = 600.0
+    trips: tuple[Trip, ...] = ()
+    droop: Droop | None = None
+    volt_var: VoltVar | None = None
+
+    def side(self, trip: Trip) -> int:
+        """1 for a limit above the nominal value, -1 for one below."""
+        return 1 if trip.threshold > (1 if trip.voltage_pu else self.frequency_hz) else -1
+
+    def stages(self, voltage: bool, side: int) -> list[Trip]:
+        """The trips on one side of the nominal voltage or frequency, nearest first."""
+        found = [trip for trip in self.trips if bool(trip.voltage_pu) == voltage and self.side(trip) == side]
+        return sorted(found, key=lambda trip: side * trip.threshold)
+
+    def check(self) -> None:
+        for trip in self.trips:
+            if not (0.2 <= trip.threshold <= 1.5 if trip.voltage_pu else abs(trip.threshold - self.frequency_hz) <= 5):
+                raise ValueError(f"trips: {trip.name} is out of reach; give 0.2 to 1.5 pu, or within 5 Hz of nominal")
+        first_hz = min((trip.threshold for trip in self.stages(False, 1)), default=self.frequency_hz + 5)
+        if self.droop and not self.frequency_hz <= self.droop.start_hz < first_hz - 0.3:
+            raise ValueError("droop.start_hz must be between frequency_hz and 0.3 Hz below the first trip")
+
+
+def load_grid_code(name: str) -> GridCode:
+    """A code that ships with the package, or the user's file."""
+    shipped = packaged("hil.profiles", "grid-codes")
+    if name not in shipped and not name.endswith(".toml"):
+        raise InputError(f"code: unknown grid code {name!r}; name a .toml file, or {suggest(name, shipped)}")
+    path = shipped.get(name, Path(name))
+    return parse(GridCode, read_toml(path), path)
