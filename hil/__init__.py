@@ -10,11 +10,11 @@ from hil.errors import InputError
 
 if TYPE_CHECKING:
     from hil.control.planner import Plan, plan
+    from hil.loading import load_scenario
     from hil.model.battery import Battery
     from hil.model.losses import LossCurve
     from hil.model.metering import Connection
     from hil.runner import run
-    from hil.scenario import load_scenario
     from hil.studies.simulation import simulate
 
 __all__ = ["Battery", "Connection", "InputError", "LossCurve", "Plan", "load_scenario", "plan", "run", "simulate"]
@@ -25,7 +25,7 @@ _HOMES = {
     "Connection": "hil.model.metering",
     "LossCurve": "hil.model.losses",
     "Plan": "hil.control.planner",
-    "load_scenario": "hil.scenario",
+    "load_scenario": "hil.loading",
     "plan": "hil.control.planner",
     "run": "hil.runner",
     "simulate": "hil.studies.simulation",

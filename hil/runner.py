@@ -19,11 +19,12 @@ from hil.bench.scale import Scale
 from hil.bench.site import Site, open_site
 from hil.control.choice import strategy_of
 from hil.control.deadline import Delayed, Planning
+from hil.loading import as_scenario
 from hil.records.reader import Record
 from hil.records.writer import Recorder, check_unused, free_folder
 from hil.report import procedure
 from hil.report.replay import write_results
-from hil.scenario import Scenario, as_scenario
+from hil.scenario import Scenario
 from hil.studies.foresight import own_forecast
 from hil.studies.simulation import lossless, simulate
 

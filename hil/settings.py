@@ -12,23 +12,7 @@ from hil.model.battery import Battery
 from hil.model.losses import LossCurve
 from hil.model.metering import Array, Connection, Metering
 from hil.schema import Efficiency, Fraction, NonNegative, Positive, Table, Zone, refuse
-
-
-class ProfileSource(Table):
-    file: str | None = None
-    builtin: str | None = None
-    column: str | None = None
-    unit: str | None = None
-    timezone: Zone | None = None
-    synthetic: bool = False
-
-    def check(self) -> None:
-        if (self.file is None) == (self.builtin is None):
-            raise ValueError("give either file or builtin")
-        if self.builtin and self != ProfileSource.model_construct(builtin=self.builtin):
-            raise ValueError("a builtin profile takes no other key")
-        if self.file and not self.unit:
-            raise ValueError("give the unit of the file's values, such as 'kW', 'W/m2' or 'DKK/MWh'")
+from hil.series.source import ProfileSource
 
 
 class Profiles(Table):
@@ -36,6 +20,8 @@ class Profiles(Table):
     price: ProfileSource | None = None
     irradiance: ProfileSource | None = None
     temperature: ProfileSource | None = None
+    wind_power: ProfileSource | None = None
+    wind_speed: ProfileSource | None = None
 
 
 class Forecasts(Table):
@@ -47,6 +33,7 @@ class Forecasts(Table):
 class Period(Table):
     start: Annotated[datetime.date, Field(ge=datetime.date(1900, 1, 1), lt=datetime.date(2200, 1, 1))] | None = None
     days: Annotated[Positive, Field(le=36600)] | None = None
+    step_min: Literal[1, 2, 3, 5, 10, 15, 20, 30, 60] | None = None
 
 
 class Loss(Table):
@@ -119,6 +106,18 @@ class PV(PvLosses):
     def check(self) -> None:
         if 0 < len(self.plane) < 4:
             raise ValueError("give latitude, longitude, tilt_deg and azimuth_deg together, or none of them")
+
+
+class Wind(Table):
+    amplification: NonNegative = 1.0
+    power_curve: str | None = None
+    hub_height_m: Positive | None = None
+    measured_height_m: Positive = 10.0
+    shear_exponent: Fraction = 1 / 7
+
+    @property
+    def speed_factor(self) -> float:
+        return float(((self.hub_height_m or self.measured_height_m) / self.measured_height_m) ** self.shear_exponent)
 
 
 class Storage(BatteryLosses):
@@ -236,6 +235,7 @@ class Settings(Table):
     period: Period = Period()
     profiles: Profiles
     pv: PV = PV(peak_kw=0)
+    wind: Wind = Wind()
     battery: Storage = Storage(capacity_kwh=0, power_kw=0)
     tariff: TariffChoice = TariffChoice()
     model: ModelChoice = ModelChoice()
@@ -250,6 +250,13 @@ class Settings(Table):
             raise ValueError("profiles.irradiance needs an array; add a [pv] table with peak_kw")
         if self.profiles.temperature and not self.pv.plane:
             raise ValueError("profiles.temperature needs pv.latitude, longitude, tilt_deg and azimuth_deg")
+        speed, given = self.profiles.wind_speed, self.wind.model_fields_set
+        if speed and (self.profiles.wind_power or not (self.wind.power_curve and self.wind.hub_height_m)):
+            raise ValueError("profiles.wind_speed needs wind.power_curve and wind.hub_height_m, and no wind_power")
+        if unused := set() if speed else given - {"amplification"} if self.profiles.wind_power else given:
+            raise ValueError(f"wind.{min(unused)} has no profile to work on; add profiles.wind_speed, or remove it")
+        if self.period.step_min and self.control.step_min % self.period.step_min:
+            raise ValueError("period.step_min must divide control.step_min")
         if self.control.forecast == "file" and self.forecasts == Forecasts():
             raise ValueError("control.forecast = 'file' needs files; add forecasts.load, irradiance or price")
         priced = self.tariff.preset or self.tariff.file

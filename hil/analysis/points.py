@@ -10,7 +10,7 @@ from hil.analysis.comparison import Comparison
 from hil.analysis.energies import PATHS
 from hil.errors import InputError
 from hil.records.reader import Record
-from hil.series.table import read_named_table
+from hil.series.table import plain, read_table
 
 # Our column, and others that give it, each with its factor: the names of pvlib's and bslib's tables.
 _ALIASES: dict[str, dict[str, float]] = {
@@ -55,15 +55,20 @@ class Measurements:
             raise InputError(f"{folder} holds nothing to fit; name a replay, an efficiency test or a battery test")
 
     def add_table(self, path: Path, where: Mapping[str, str], default_path: str, rated_w: float | None) -> None:
-        table = read_named_table(path, where)
+        table = read_table(path, where)
+        columns = {plain(name).replace(" ", "_"): index for index, name in enumerate(table.names)}
+
+        def text(name: str) -> "pd.Series[str]":
+            return pd.Series(table.text(columns[name]).to_pylist(), table.lines, dtype=str)
+
         for name in ("system_id", "system", "device"):
-            if name in table.names and len(found := sorted(set(table.text(name)))) > 1:
+            if name in columns and len(found := sorted(set(text(name)))) > 1:
                 raise InputError(f"{path} holds several systems; choose one, as in --where {name}={found[0]}")
         rows = pd.DataFrame(index=table.lines)
         for name, aliases in _ALIASES.items():
             for alias, factor in ({name: 1} | aliases).items():
-                if alias in table.names and name not in rows:
-                    rows[name] = table.numbers(alias) * factor
+                if alias in columns and name not in rows:
+                    rows[name] = table.numbers(columns[alias]) * factor
         if "discharged_dc_kwh" in rows and ("charged_dc_kwh" in rows or "round_trip" in rows):
             _check(rows, "round_trip", 1.05, path)
             charged = (
@@ -73,9 +78,9 @@ class Measurements:
                 _complete(rows.assign(charged_dc_kwh=charged), ["charged_dc_kwh", "discharged_dc_kwh"], path)
             )
             return
-        level = next((name for name in ("level", "dc_voltage_level") if name in table.names), None)
-        rows["level"] = table.text(level).str.capitalize() if level else "Vnom"
-        rows["path"] = table.text("path").str.lower().replace(_PATHS) if "path" in table.names else default_path
+        level = next((name for name in ("level", "dc_voltage_level") if name in columns), None)
+        rows["level"] = text(level).str.capitalize() if level else "Vnom"
+        rows["path"] = text("path").str.lower().replace(_PATHS) if "path" in columns else default_path
         if unknown := set(rows["path"]) - set(_PATHS.values()):
             raise InputError(f"{path}: unknown path {unknown.pop()!r}; use {', '.join(_PATHS.values())}")
         self.points.append(_with_powers(rows.assign(rated_w=rated_w) if rated_w else rows, path))

@@ -10,7 +10,7 @@ from hil.bench.checkup import examine, if_the_computer_dies, require_fit
 from hil.bench.config import Peaks
 from hil.bench.demand import check_limits, compression_warnings, demand_of
 from hil.bench.live import Energising
-from hil.bench.lock import locked
+from hil.bench.lock import folder_locked, locked
 from hil.bench.operator import Operator
 from hil.bench.rig import Rig
 from hil.bench.scale import Scale
@@ -31,8 +31,6 @@ class Access:
         self.site, self.rig, self._asked_to_stop, self._wire, self._stack = site, rig, asked_to_stop, wire, stack
 
     def new_record(self, folder: Path, notes: Mapping[str, object], inputs: Iterable[Input] = ()) -> Recorder:
-        if notes.get("kind") == "replay":
-            self.site.bench.require_replayable()
         bench, recorder = self.site.bench, self.record(claim(folder))
         instruments = [
             (name, entry.model, entry.role, entry.address, self.rig.devices[name].identity, entry.calibrated_iso)
@@ -43,6 +41,7 @@ class Access:
         return recorder
 
     def record(self, folder: Path) -> Recorder:
+        self._stack.enter_context(folder_locked(folder))
         if self._wire:
             self._wire.write_to(self._stack.enter_context((folder / TRACE).open("a", encoding="ascii")))
         return self._stack.enter_context(Recorder(folder))
@@ -77,7 +76,6 @@ def check_bench(name: str, scenario: Scenario | None, scale: Scale, wire: WireLo
             demand = demand_of(scenario, bench.pv.vmp_v, scale)
             peaks, warnings = demand.peaks(bench), compression_warnings(scenario, bench, scale)
             try:
-                bench.require_replayable()
                 check_limits(scenario, demand, bench)
             except InputError as error:
                 problems.append(str(error))

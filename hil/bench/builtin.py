@@ -6,7 +6,8 @@ from typing import Any
 
 from hil.bench.demand import demand_of
 from hil.bench.scale import Scale
-from hil.scenario import Scenario, load_scenario
+from hil.loading import load_scenario
+from hil.scenario import Scenario
 from hil.schema import parse
 from hil.virtual.bench import VirtualBench
 from hil.virtual.spec import PlantSpec
@@ -76,6 +77,7 @@ def describe(virtual: VirtualBench, changes: Mapping[str, Any]) -> dict[str, Any
         "name": "the virtual bench",
         "tick_s": 30.0 if spec.models.inverter == "victron-ess" else 60.0,  # its timer is fixed at 60 s
         "start_up_s": 3.0,
+        "settle_s": 3.0 if spec.dead_time_s or spec.lag_s or spec.tracker_s else 0.05,
         "grid": {"phases": spec.phases, "voltage_max_v": 300.0},
         "pv": {
             "vmp_v": min(lowest_v + 70, 780.0),

@@ -15,6 +15,7 @@ from hil.series.profile import stamp
 
 # Below this the emulator is switched off; no inverter starts on it.
 NIGHT_W = 5.0
+_LEAST_EFFICIENCY = 0.9  # at full power
 _FEWEST_SOC_STEPS = 50
 
 
@@ -52,6 +53,7 @@ def demand_of(scenario: Scenario, vmp_v: float, scale: Scale) -> Demand:
 
 
 def check_limits(scenario: Scenario, demand: Demand, bench: BenchFile) -> None:
+    bench.require_replayable()
     curves, needed_kwh = demand.curves, scenario.settings.battery.capacity_kwh / demand.scale.energy
     profiles = (
         ("load_power_kw", "the load", demand.load_w / 1000, "kW", "scale profiles.load down"),
@@ -75,6 +77,14 @@ def check_limits(scenario: Scenario, demand: Demand, bench: BenchFile) -> None:
                 f"{scenario.source}: {what} reaches {values[row]:.4g} {unit}{when}, beyond limits.{key} = {limit:g} "
                 f"of {bench.name}; {remedy}, or use --power-scale"
             )
+    if (
+        bench.pack
+        and (current_a := demand.battery_w / _LEAST_EFFICIENCY / bench.pack.voltage_min_v) > bench.pack.current_a
+    ):
+        raise InputError(
+            f"{scenario.source}: battery power needs up to {current_a:.0f} A, beyond pack.current_a = "
+            f"{bench.pack.current_a:g} of {bench.name}; lower battery.power_kw, or use --power-scale"
+        )
     usable_kwh = bench.pack.usable_kwh if bench.pack else 0.0
     if demand.battery_w and needed_kwh > usable_kwh * (1 + 1e-9):
         raise InputError(

@@ -17,9 +17,10 @@ class Gauge:
 
     def __init__(self, bench: BenchFile, scale: Scale, soc_kwh: float, capacity_factor: float) -> None:
         self.soc_kwh, self._scale, self._pack = soc_kwh, scale, bench.pack
-        self.has_pack = bool(bench.pack and not bench.names("dc_supply"))
+        self.has_pack = bench.has_soc
         self._whole_kwh = bench.pack.capacity_kwh * capacity_factor * scale.energy if bench.pack else math.nan
-        self.empty_soc = math.nan
+        self.empty_soc = self._last_soc = math.nan
+        self._step_kwh = bench.soc_step * self._whole_kwh
 
     def lay_window(self, capacity_kwh: float, pack_soc: float) -> None:
         """Lay it so that the pack already is at `soc_kwh`, or as near to that as its limits allow."""
@@ -32,11 +33,14 @@ class Gauge:
         return self.empty_soc + self.soc_kwh / self._whole_kwh
 
     def update(self, reading: Reading, profile_s: float) -> float:
-        """A missing reading leaves the last value; the interlocks bound for how long."""
+        """Between two steps of a coarse BMS, the energy is counted. A missing reading leaves the last value."""
+        power_w = reading.power_w.get("battery_dc", reading.power_w.get("battery_ac", 0.0))
+        soc_kwh = self.soc_kwh + power_w / self._scale.power * profile_s / 3.6e6
         if self.has_pack:
-            soc_kwh = (reading.soc - self.empty_soc) * self._whole_kwh
-        else:
-            soc_kwh = self.soc_kwh + reading.power_w.get("battery_dc", 0.0) / self._scale.power * profile_s / 3.6e6
+            told_kwh = (reading.soc - self.empty_soc) * self._whole_kwh
+            slack_kwh = self._step_kwh if reading.soc == self._last_soc else 0.0
+            soc_kwh = told_kwh + (min(max(soc_kwh - told_kwh, -slack_kwh), slack_kwh) if math.isfinite(soc_kwh) else 0)
+            self._last_soc = reading.soc
         if math.isfinite(soc_kwh):
             self.soc_kwh = soc_kwh
         return self.soc_kwh
@@ -46,8 +50,10 @@ def bring_to(live: Live, soc: float, power_w: float, tolerance: float) -> None:
     """Charge from the grid or discharge into it, until the pack is at `soc` or has passed it."""
     bench, start = live.bench, live.reading.soc
     assert bench.pack
-    if not abs(soc - start) > max(tolerance, bench.soc_step):
+    if not abs(soc - start) > tolerance:
         return
+    if not power_w:
+        raise BenchError(f"the pack is at {start:.1%}, and the scenario's power limits keep it from {soc:.1%}")
     sign, whole_ws = math.copysign(1, soc - start), bench.pack.capacity_kwh * 3.6e6
     needs_s = abs(soc - start) * whole_ws / power_w
     live.recorder.event("info", f"bringing the pack from {start:.1%} to {soc:.1%}, in about {needs_s / 60:.0f} min")

@@ -17,17 +17,31 @@ class Busy(InputError):
     pass
 
 
-def _stems(bench: BenchFile) -> dict[Path, str]:
-    """One for each address, so that two bench files with an instrument in common exclude each other too."""
+def _stem(name: str) -> Path:
     folder = Path(tempfile.gettempdir(), "hil-bench-locks")
     with suppress(FileExistsError):
         folder.mkdir()
         folder.chmod(0o777)  # the lock must hold between users
+    return folder / hashlib.sha256(name.encode()).hexdigest()[:24]
+
+
+@contextmanager
+def folder_locked(folder: Path) -> Iterator[None]:
+    with ExitStack() as held:
+        try:
+            held.enter_context(FileLock(_stem(str(folder.resolve())).with_suffix(".lock"), timeout=0, mode=0o666))
+        except Timeout:
+            raise Busy(f"the run in {folder} is still going; wait for it, or stop it first") from None
+        yield
+
+
+def _stems(bench: BenchFile) -> dict[Path, str]:
+    """One for each address, so that two bench files with an instrument in common exclude each other too."""
     addresses = {
         os.path.realpath(entry.address) if entry.address.startswith("/") else entry.address.lower(): name
         for name, entry in bench.instruments.items()
     }
-    return {folder / hashlib.sha256(address.encode()).hexdigest()[:24]: name for address, name in addresses.items()}
+    return {_stem(address): name for address, name in addresses.items()}
 
 
 @contextmanager

@@ -110,7 +110,9 @@ class Replay:
             gauge.empty_soc = gauge.empty_soc if start.empty_soc is None else start.empty_soc
             live.recorder.note("empty_soc", gauge.empty_soc)
             window = self._battery.capacity_kwh / demand.scale.energy / bench.pack.capacity_kwh
-            bring_to(live, gauge.pack_soc, demand.battery_w, _SOC_TOLERANCE * window)
+            battery, rises = self._battery, gauge.pack_soc > live.reading.soc
+            limit_kw = battery.charge_limit_kw if rises else battery.discharge_limit_kw
+            bring_to(live, gauge.pack_soc, 1000 * limit_kw * demand.scale.power, _SOC_TOLERANCE * window)
             if not live.commands.curve and sunlit.curve:
                 live.hold(sunlit, bench.start_up_s, "start-up")
         live.stored_kwh = gauge.update

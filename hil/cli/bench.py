@@ -32,8 +32,8 @@ def run(
     from hil.bench.scale import Scale
     from hil.bench.site import open_site
     from hil.cli.output import progress_bar, terminal
+    from hil.loading import load_scenario
     from hil.runner import replay
-    from hil.scenario import load_scenario
 
     loaded, scale = load_scenario(scenario, overrides_of(overrides)), Scale(speed, power_scale)
     with open_site(bench, loaded, scale) as site, progress_bar("Replaying") as progress:

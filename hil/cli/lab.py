@@ -44,8 +44,8 @@ def check(
     from hil.bench.scale import Scale
     from hil.bench.trace import WireLog
     from hil.cli.output import show
+    from hil.loading import load_scenario
     from hil.report import tables
-    from hil.scenario import load_scenario
 
     scale = Scale(speed, power_scale)
     loaded = load_scenario(scenario, overrides_of(overrides)) if scenario or overrides or scale != Scale() else None
@@ -61,12 +61,10 @@ def safe(bench: BenchFile, trace: Trace = False, as_json: Json = False) -> None:
     Example: hil safe bench.toml
     """
     from hil.bench.safe import switch_off
-    from hil.bench.site import open_site
     from hil.bench.trace import WireLog
     from hil.cli.output import show, warn
 
-    with open_site(bench, None) as site:
-        found = switch_off(site.bench, WireLog(sys.stderr) if trace else None)
+    found = switch_off(bench, WireLog(sys.stderr) if trace else None)
     for each in found:
         if not each.ok:
             warn(f"NOT CONFIRMED OFF: {each.name}: {each.problem}. Switch it off by hand.")

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hil.cli import bench, lab, model, tests
+from hil.cli import bench, lab, model, profile, tests
 from hil.errors import BenchError, InputError
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
 )
 _COMMANDS = (
     *(bench.run, bench.resume, bench.report),
-    *(model.simulate, model.forecasts, model.fit),
+    *(model.simulate, model.forecasts, model.fit, profile.profile),
     *(lab.init, lab.check, lab.safe, lab.instruments, lab.virtual),
 )
 for command in _COMMANDS:

@@ -60,7 +60,10 @@ def print_error(message: str) -> None:
 
 def terminal(yes: bool, progress: Callable[[float], None], trace: bool = False) -> Operator:
     def confirm(question: str) -> bool:
-        return yes or (bool(sys.stdin and sys.stdin.isatty()) and typer.confirm(question, err=True))
+        try:
+            return yes or (bool(sys.stdin and sys.stdin.isatty()) and typer.confirm(question, err=True))
+        except typer.Abort:
+            raise typer.Exit(130) from None
 
     return Operator(confirm, progress, _tell, trace)
 

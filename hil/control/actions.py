@@ -65,7 +65,7 @@ class Dispatcher:
         wanted_kw = -deficit_kw if high_kw <= 0 else surplus_kw if low_kw >= 0 else surplus_kw - deficit_kw
         power_kw = low_kw if wanted_kw < low_kw else high_kw if wanted_kw > high_kw else wanted_kw
         spare_import_kw = self._import_kw - deficit_kw
-        if spare_import_kw < 0 and action is not REST:
+        if spare_import_kw < 0 and action != REST:
             power_kw = min(power_kw, spare_import_kw)
         if power_kw > 0:
             offered_kw = surplus_kw + (spare_import_kw if battery.grid_charging else 0.0)

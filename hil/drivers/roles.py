@@ -176,8 +176,9 @@ class PvInverter(Monitored):
         self.device.do("limit", power_w=power_w, percent=100 * power_w / self._rated_w)
 
     def make_safe(self) -> None:
-        """It follows its source; only a limit of ours is taken back."""
-        if not math.isnan(self._rated_w):
+        """It follows its source; only a limit is taken back, also one that a killed run has left."""
+        points = self.device.definition.points
+        if not math.isnan(self._rated_w) or ("limit_on" in points and self.device.read("limit_on")["limit_on"] == 1):
             self.device.do("unlimit")
 
 

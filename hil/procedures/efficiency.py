@@ -104,7 +104,7 @@ class Efficiency(Procedure):
         for point in points:
             if point.path != "pv" and not centred:
                 centred = True
-                if bench.pack and not bench.names("dc_supply"):
+                if bench.pack and bench.has_soc:
                     probe.range_for(probe.live.commands, Commands(battery_w=point.rated_w))
                     bring_to(probe.live, (bench.pack.soc_min + bench.pack.soc_max) / 2, point.rated_w, 0.1)
             probe.rows.append(self._measure(probe, point))

@@ -59,7 +59,7 @@ class StepResponse(Procedure):
         bench, traces = probe.bench, []
         rated_w, point = 1000 * bench.limits.battery_power_kw, "battery_dc" if bench.hybrid else "battery_ac"
         probe.live.hold(Commands(), bench.start_up_s, "start-up")
-        if bench.pack and not bench.names("dc_supply"):
+        if bench.pack and bench.has_soc:
             bring_to(probe.live, (bench.pack.soc_min + bench.pack.soc_max) / 2, rated_w, 0.1)
         start_w = probe.live.hold(Commands(battery_w=self.levels[0] * rated_w), self.hold_s, "step").power_w[point]
         for level in self.levels[1:]:

@@ -11,7 +11,7 @@ from hil.errors import InputError
 from hil.model.metering import Array
 from hil.schema import suggest
 from hil.series.profile import Profile
-from hil.series.units import Quantity
+from hil.series.units import Quantity, unit_named
 
 _HOURS = pd.date_range("2025-01-01", periods=8760, freq="h", tz="Europe/Copenhagen")
 
@@ -56,11 +56,11 @@ _BUILTIN: dict[str, tuple[Quantity, Callable[[], Array], str]] = {
 }
 
 
-def builtin_profile(name: str, quantity: Quantity, place: str) -> Profile:
+def builtin_profile(name: str, quantity: Quantity) -> Profile:
     fitting = [known for known, (kind, _, _) in _BUILTIN.items() if kind == quantity]
     if name not in fitting:
         remedy = suggest(name, fitting) if fitting else "name a file instead"
-        raise InputError(f"{place}: no built-in {quantity} profile {name!r}; {remedy}")
+        raise InputError(f"no built-in {quantity} profile {name!r}; {remedy}")
     _, make, description = _BUILTIN[name]
     values = make().round(5)
     return Profile(
@@ -68,7 +68,7 @@ def builtin_profile(name: str, quantity: Quantity, place: str) -> Profile:
         start=_HOURS[0].tz_convert("UTC"),
         step_s=3600,
         values=values,
+        unit=unit_named({"irradiance": "W/m2", "power": "kW", "price": "DKK/kWh"}[quantity], name),
         sha256=hashlib.sha256(values.tobytes()).hexdigest(),
-        currency="DKK" if quantity == "price" else None,
         synthetic=name.startswith("synthetic"),
     )

@@ -1,26 +1,34 @@
 """A checked series on an even grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hil.errors import InputError
 from hil.model.metering import Array
+from hil.series.units import Unit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Profile:
-    """Mean values over even steps from `start` (UTC). NaN is a missing value."""
+    """Means over even steps from `start` (UTC), in the quantity's own unit. NaN is a missing value.
+
+    `behind_gaps` is what a counter says of its gaps: their energy, spread evenly. `facts` is how the file was read.
+    """
 
     source: str
     start: pd.Timestamp
     step_s: int
     values: Array
-    sha256: str
-    currency: str | None = None
+    unit: Unit
+    sha256: str = ""
     synthetic: bool = False
     path: str | None = None
+    typical_year: bool = False
+    behind_gaps: Array | None = None
+    warnings: tuple[str, ...] = ()
+    facts: dict[str, Any] = field(default_factory=dict)
 
     @property
     def end(self) -> pd.Timestamp:
@@ -29,22 +37,21 @@ class Profile:
     def time_of(self, index: int) -> pd.Timestamp:
         return self.start + pd.Timedelta(seconds=int(index) * self.step_s)
 
-    def on_grid(self, start: pd.Timestamp, step_s: int, count: int) -> Array:
-        """The values on a grid whose step divides this profile's. A gap is an error."""
-        offsets_s = int((start - self.start).total_seconds()) + step_s * np.arange(count)
-        rows = offsets_s // self.step_s
-        values: Array = self.values[rows]
-        missing = np.unique(rows[np.isnan(values)])
-        if len(missing):
-            gaps = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
-            spans = [f"{stamp(self.time_of(gap[0]))} to {stamp(self.time_of(gap[-1] + 1))}" for gap in gaps[:3]]
-            more = f" and {len(gaps) - 3} more gaps" if len(gaps) > 3 else ""
-            raise InputError(
-                f"{self.source}: values are missing from {', '.join(spans)}{more}; "
-                "fill the gap, or choose a period without it"
-            )
-        return values
+    def spans(self, rows: np.ndarray) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+        """The stretches of time that these rising rows make up."""
+        breaks = np.flatnonzero(np.diff(rows) > 1)
+        edges = zip(rows[np.append(0, breaks + 1)], rows[np.append(breaks, -1)], strict=True) if len(rows) else ()
+        return [(self.time_of(first), self.time_of(last + 1)) for first, last in edges]
+
+    @property
+    def gaps(self) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+        return self.spans(np.flatnonzero(np.isnan(self.values)))
 
 
 def stamp(time: pd.Timestamp) -> str:
     return f"{time:%Y-%m-%d %H:%M %Z}"
+
+
+def listed(spans: list[tuple[pd.Timestamp, pd.Timestamp]], zone: Any = "UTC") -> str:
+    texts = [f"{stamp(start.tz_convert(zone))} to {stamp(end.tz_convert(zone))}" for start, end in spans[:3]]
+    return ", ".join(texts) + (f" and {len(spans) - 3} more" if len(spans) > 3 else "")

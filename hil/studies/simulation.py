@@ -13,8 +13,9 @@ from hil.control.actions import Action, Dispatcher
 from hil.control.choice import strategy_of
 from hil.control.deadline import Awaited, tally
 from hil.control.outlook import export_caps_kw
+from hil.loading import as_scenario
 from hil.model.metering import deficit_and_surplus, import_and_export
-from hil.scenario import Scenario, as_scenario
+from hil.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)

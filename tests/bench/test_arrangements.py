@@ -8,8 +8,11 @@ from contextlib import closing
 import pytest
 
 import hil
+from hil.bench.rig import Rig
 from hil.bench.scale import Scale
+from hil.bench.site import open_site
 from hil.resume import resume
+from hil.runner import replay
 
 IDEAL = "ideal = true\n"
 
@@ -95,3 +98,21 @@ def test_a_run_does_not_resume_on_changed_inputs(replayed, short, tmp_path):
         file.write("\n")
     with pytest.raises(hil.InputError, match=r"house\.csv has changed"):
         resume(run.folder)
+
+
+def test_conditioning_keeps_to_the_charge_limit(replayed, short):
+    run, _ = replayed(short.with_keys(battery={"charge_power_kw": 0.5}), IDEAL + "initial_soc = 0.1")
+    with closing(sqlite3.connect(run.folder / "run.sqlite")) as db:
+        assert db.execute("SELECT max(setpoint_w) FROM samples WHERE action = 'conditioning'").fetchone() == (500,)
+
+
+def test_a_limit_that_a_killed_run_left_on_the_pv_inverter_is_cleared(short, tmp_path):
+    with open_site("virtual-ideal", short) as site:
+        with Rig(site.bench) as killed:
+            killed.parts["pv_inverter"].limit(100)
+        assert_as_simulated(replay(short, site, tmp_path / "run").summary)
+
+
+def test_a_power_that_the_pack_cannot_carry_is_refused(replayed, short):
+    with pytest.raises(hil.InputError, match=r"pack\.current_a = 20"):
+        replayed(short, "[pack]\ncurrent_a = 20.0")

@@ -99,9 +99,10 @@ def test_a_fault_of_the_process_leaves_everything_off(served, running, tmp_path,
     assert status < 0 or json.loads(output)["status"] == "stopped"
 
 
-def test_a_second_run_is_kept_off_and_safe_stops_the_first(served, running, hil_command, sunny):
+def test_a_second_run_is_kept_off_and_safe_stops_the_first(served, running, hil_command, sunny, tmp_path):
     second = hil_command("run", sunny, "--bench", "bench.toml", "--yes")
     assert (second.returncode, "another run" in second.stderr, "pv" in served.energised()) == (2, True, True)
+    (tmp_path / "bench.toml").write_text("mistake = 1\n" + (tmp_path / "bench.toml").read_text())
     safe = hil_command("safe", "bench.toml", "--json")
     assert (safe.returncode, served.energised()) == (0, [])
     assert all(found["ok"] for found in json.loads(safe.stdout)["instruments"])

@@ -1,0 +1,54 @@
+"""`hil profile`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.options import Json, Where, pairs
+from hil.errors import InputError
+
+Text = str | None
+
+
+def profile(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, Parquet, EPW, TMY3, PVGIS or NSRDB.")],
+    column: Annotated[Text, typer.Option(metavar="NAME", help="The column of values.")] = None,
+    unit: Annotated[Text, typer.Option(metavar="U", help="Such as kW, kWh, W/m2 or EUR/MWh.")] = None,
+    timezone: Annotated[
+        Text, typer.Option(metavar="ZONE", help="Of times that name none: Europe/Berlin, UTC+1.")
+    ] = None,
+    where: Where = None,
+    sheet: Annotated[Text, typer.Option(metavar="NAME", help="Of a workbook.")] = None,
+    decimal: Annotated[Text, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
+    dates: Annotated[Text, typer.Option(metavar="ORDER", help="day-first or month-first.")] = None,
+    stamps: Annotated[Text, typer.Option(metavar="start|end", help="Which end of its interval a time marks.")] = None,
+    kind: Annotated[Text, typer.Option(metavar="KIND", help="interval, counter or changes.")] = None,
+    start: Annotated[Text, typer.Option(metavar="TIME", help="Of a file without times.")] = None,
+    step: Annotated[int | None, typer.Option(metavar="SECONDS", help="Of a file without even times.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a plot.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show what is understood of a recording. A scenario's profile takes the same options.
+
+    Example: hil profile meter.csv --column Import --unit kWh --timezone Europe/Copenhagen
+    """
+    from hil.cli.output import show
+    from hil.report import profile as shown
+    from hil.schema import parse
+    from hil.series.describe import describe
+    from hil.series.reader import read_profile
+    from hil.series.source import ReadOptions
+
+    keys = {"column": column, "unit": unit, "timezone": timezone, "where": pairs(where, "--where"), "sheet": sheet}
+    keys |= {"decimal": decimal, "dates": dates, "stamps": stamps, "kind": kind, "start": start}
+    read = read_profile(file, parse(ReadOptions, {**keys, "step_s": step}, "the options"))
+    found = describe(read)
+    if plot and plot.suffix != ".html":
+        raise InputError(f"--plot {plot}: the plot is a web page; end its name with .html")
+    try:
+        if plot:
+            shown.write_plot(read, found, plot)
+    except OSError as error:
+        raise InputError(f"cannot write {plot}: {error.strerror}; choose another --plot") from None
+    show(found, as_json, shown.table(read, found), *([f"Plot: {plot}"] if plot else []))

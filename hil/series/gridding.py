@@ -1,0 +1,149 @@
+"""From readings at their own times to means over even steps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.errors import InputError
+from hil.model.metering import Array
+from hil.series.sheet import MOST_ROWS, too_large
+
+_ROUND_STEPS_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 86400)
+_IRREGULAR_STEP_S = 60
+_LONG_RUN = 12  # this many equal spacings are a coarser step, not a row of gaps
+
+
+@dataclass(frozen=True, eq=False)
+class Even:
+    """`means` are per hour where the readings are amounts. `total` is a counter's rise."""
+
+    start_s: int
+    step_s: int
+    means: Array
+    behind_gaps: Array | None = None
+    total: float | None = None
+
+
+def regular_step_s(seconds: Array, place: Callable[[int], str]) -> int | None:
+    """The step that rising times keep to, give or take a logger's jitter. None if they keep to none."""
+    spacings = np.diff(seconds)
+    found, counts = np.unique(spacings.round(), return_counts=True)
+    usual_s = found[counts >= min(_LONG_RUN, counts.max())].min()
+    median_s = float(np.median(spacings))
+    round_s = min(_ROUND_STEPS_S, key=lambda step_s: abs(np.log(step_s / median_s)))
+    if 82800 <= usual_s <= 90000 and found.max() > found.min():  # local days
+        usual_s = 3600
+    for step_s, slack in (
+        (usual_s, 0.0),
+        (round_s, 0.15),
+        (np.gcd.reduce(found.astype(int)) if len(seconds) < _LONG_RUN else 0, 0.0),
+    ):
+        if step_s < 1:
+            continue
+        steps = (seconds - seconds[0]) / step_s
+        phase = np.median((steps + 0.5) % 1 - 0.5)
+        off = np.abs(steps - phase - (steps - phase).round()) > slack + 1e-9
+        typical = np.abs(spacings / step_s - 1) <= 2 * slack + 1e-9
+        if not off.any() and (typical.mean() > 0.2 or step_s >= 60) and (np.diff((steps - phase).round()) > 0).all():
+            return int(step_s)
+        if (
+            not slack
+            and typical.mean() > 0.8
+            and 0 < off.mean() < 0.02
+            and np.abs(steps[off] - steps[off].round()).max() > 0.15
+        ):
+            raise InputError(
+                f"{place(int(off.argmax()))}: this time is off the step of {step_s:g} s; "
+                "mend it, or set kind (--kind) to changes"
+            )
+    return None
+
+
+def _rows(seconds: Array, step_s: int, source: str) -> tuple[int, np.ndarray]:
+    nearest_s = round(seconds[0] / step_s) * step_s
+    jitters = bool(((seconds - seconds[0]) % step_s).any())
+    start_s = nearest_s if jitters and abs(nearest_s - seconds[0]) <= 0.15 * step_s else round(seconds[0])
+    if (seconds[-1] - start_s) / step_s > MOST_ROWS:
+        raise too_large(f"{source}, from its first time to its last,")
+    return start_s, ((seconds - start_s) / step_s).round().astype(int)
+
+
+def of_intervals(seconds: Array, values: Array, step_s: int, amount: bool, marks_end: bool, source: str) -> Even:
+    start_s, rows = _rows(seconds, step_s, source)
+    spacings = np.diff(rows)
+    runs = np.cumsum(np.diff(spacings, prepend=0) != 0)
+    days = np.abs(spacings * step_s - 86400) <= 3600
+    spacings = np.where((np.bincount(runs)[runs] >= _LONG_RUN) | (days & days.all()), spacings, 1)
+    lengths = (
+        np.concatenate([spacings[:1], spacings] if marks_end else [spacings, spacings[-1:]])
+        if len(spacings)
+        else np.ones(1, int)
+    )
+    firsts = rows - lengths * marks_end
+    means = np.full(firsts[-1] + lengths[-1] - firsts[0], np.nan)
+    within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    means[np.repeat(firsts - firsts[0], lengths) + within] = np.repeat(
+        values * 3600 / (step_s * lengths) if amount else values, lengths
+    )
+    return Even(start_s + int(firsts[0]) * step_s, step_s, means)
+
+
+def _edges(seconds: Array, step_s: int, source: str) -> Array:
+    if (seconds[-1] - seconds[0]) / step_s > MOST_ROWS:
+        raise too_large(f"{source}, from its first time to its last,")
+    return np.arange(seconds[0] // step_s * step_s, seconds[-1] + step_s, step_s, dtype=np.float64)
+
+
+def _spread(edges_s: Array, seconds: Array, amounts: Array) -> Array:
+    """Share the amounts between neighbouring times among the steps."""
+    return np.diff(np.interp(edges_s, seconds, np.append(0, np.cumsum(amounts))))
+
+
+def of_changes(seconds: Array, values: Array, step_s: int | None, source: str) -> Even:
+    """Each value holds until the next. Only steps that the readings cover in full are kept."""
+    step_s = step_s or _IRREGULAR_STEP_S
+    edges_s, held_s = _edges(seconds, step_s, source), np.diff(seconds)
+    edges_s = edges_s[(edges_s >= seconds[0]) & (edges_s <= seconds[-1])]
+    if len(edges_s) < 2:
+        raise InputError(f"{source}: the readings cover less than one step of {step_s} s; set step_s (--step)")
+    means = _spread(edges_s, seconds, np.nan_to_num(values[:-1]) * held_s) / step_s
+    means[_spread(edges_s, seconds, np.isnan(values[:-1]) * held_s) > 0] = np.nan
+    return Even(int(edges_s[0]), step_s, means)
+
+
+def is_counter(values: Array) -> bool | None:
+    """Whether energies rise but for resets. None where there are too few to tell."""
+    values = values[~np.isnan(values)]
+    rises = np.diff(values)
+    ups, downs = (rises > 0).sum(), (rises < 0).sum()
+    slips = ((rises < 0) & (values[1:] > values[:-1] / 2)).sum()
+    if not ups or values.min() < 0 or downs > ups / 4 or slips > ups / 50:
+        return False
+    return True if ups >= _LONG_RUN or np.median(values) > 20 * rises.max() else None
+
+
+def of_counter(seconds: Array, values: Array, step_s: int | None, wanted_step_s: int | None, source: str) -> Even:
+    """`step_s` is None for readings that were logged on change."""
+    present = np.flatnonzero(~np.isnan(values))
+    readings = values[present]
+    # A reading that dips below both neighbours is a glitch, and one that drops by half and stays is a reset.
+    before, after = np.append(readings[0], readings[:-1]), np.append(readings[1:], -np.inf)
+    dips = (readings < before) & (
+        (after >= before) & (before - readings > 20 * (after - before)) | (readings > before / 2)
+    )
+    present, readings = present[~dips], readings[~dips]
+    if len(readings) < 2:
+        raise InputError(f"{source}: a counter needs two readings or more")
+    rises = np.diff(readings)
+    rises = np.where(readings[1:] < readings[:-1] / 2, readings[1:], np.maximum(rises, 0))
+    if step_s:
+        start_s, rows = _rows(seconds, step_s, source)
+        times_s, unseen = start_s + step_s * rows[present].astype(float), np.diff(rows[present]) > 1
+        edges_s = np.arange(times_s[0], times_s[-1] + 1, step_s)
+    else:
+        step_s, times_s = wanted_step_s or _IRREGULAR_STEP_S, seconds[present]
+        edges_s, unseen = _edges(times_s, step_s, source), np.diff(present) > 1
+    means = _spread(edges_s, times_s, rises) * 3600 / step_s
+    in_gap = _spread(edges_s, times_s, unseen * np.diff(times_s)) > 0
+    return Even(int(edges_s[0]), step_s, np.where(in_gap, np.nan, means), means, float(rises.sum()))

@@ -1,0 +1,65 @@
+"""Numbers as people write them."""
+
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hil.errors import InputError
+from hil.model.metering import Array
+from hil.series.sheet import Texts
+
+MISSING = r"(?i)|-+|[–—?]|\.\.+|nan?|#?n/[ae]|#nv|n\.a\.?|null|none|unknown|unavailable|missing"
+_GROUPING = "[ '’\u00a0\u202f]"
+_BARE = rf"[-+−]?(?:\d(?:[\d.,]|{_GROUPING}\d{{3}})*|[.,]\d+)(?:[eE][-+]?\d+)?"
+# A unit may stand in each cell.
+NUMBER = re.compile(rf"([€$£]?)\s?({_BARE})\s?((?:[^\W\d]|[€$£%°])[^\s:]*)?")
+
+
+def matches(cells: Texts, pattern: str) -> np.ndarray:
+    found: np.ndarray = pc.match_substring_regex(cells, f"^(?:{pattern})$").to_numpy(zero_copy_only=False)
+    return found
+
+
+def affix(cells: Iterable[str]) -> str:
+    """The unit that the first number carries."""
+    found = next(filter(None, map(NUMBER.fullmatch, cells)), None)
+    return (found[1] or found[3] or "") if found else ""
+
+
+def parse_numbers(cells: Texts, decimal: Callable[[Texts], str], place: Callable[[int], str]) -> Array:
+    """NaN where a value is missing. `decimal` finds the mark, and `place` names a cell's line."""
+    missing, original = matches(cells, MISSING), cells
+    cells = pc.if_else(missing, None, cells)
+    if not matches(cells.drop_null(), r"[-\d.,]+").all():
+        unit = re.escape(affix(cells.drop_null()[:50].to_pylist()))
+        cells = pc.replace_substring_regex(cells, f"{_GROUPING}|^\\+" + (f"|^{unit}|{unit}$" if unit else ""), "")
+        cells = pc.replace_substring(cells, "−", "-")
+    mark = decimal(cells.drop_null())
+    other = "." if mark == "," else ","
+    valid = rf"-?(?:\d*|[1-9]\d{{0,2}}(?:\{other}\d{{3}})+)(?:\{mark}\d*)?(?:[eE][-+]?\d+)?"
+    wrong = ~missing & ~(matches(cells.fill_null("0"), valid) & matches(cells.fill_null("0"), r"-?[.,]?\d.*"))
+    if not wrong.any():
+        cells = pc.replace_substring(pc.replace_substring(cells, other, ""), ",", ".")
+        values: Array = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        if not (wrong := np.isinf(values)).any():
+            return values
+    row = int(wrong.argmax())
+    raise InputError(
+        f"{place(row)}: {original[row].as_py()!r} is not a number with {mark!r} as its decimal mark; mend it"
+    )
+
+
+def sure_decimal(cells: Texts) -> str | None:
+    """The decimal mark, where some number can only be read one way."""
+    votes: dict[str, int] = {}
+    for mark, other in (".,", ",."):
+        marked = cells.filter(pc.match_substring(cells, mark))
+        as_decimal = matches(marked, rf"[^\{mark}]*\{mark}[^.,]*") & ~matches(
+            marked, rf"-?[1-9]\d{{0,2}}\{mark}\d{{3}}"
+        )
+        votes[mark] = votes.get(mark, 0) + int(as_decimal.sum())
+        votes[other] = votes.get(other, 0) + int(matches(marked, rf"-?\d{{1,3}}(?:\{mark}\d{{3}}){{2,}}").sum())
+    return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None

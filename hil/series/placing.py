@@ -1,0 +1,87 @@
+"""Putting a profile onto a scenario's grid: filling, moving, resampling and scaling."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from hil.errors import InputError
+from hil.model.metering import Array
+from hil.series.profile import Profile, listed, stamp
+from hil.series.source import ProfileSource
+
+_YEAR_H = 8760
+
+
+def place(
+    profile: Profile, entry: ProfileSource, times: pd.DatetimeIndex, step_s: int, zone: str, habits: bool
+) -> tuple[Array, list[str]]:
+    """The profile's means over the steps that start at `times`, and what was done to it.
+
+    A profile with `habits` keeps its weekdays and clock times when it is moved; weather keeps its dates and sun.
+    """
+    notes, moves = [], entry.move or profile.typical_year
+    # Every change of the profile falls on this finer grid, so the means conserve energy.
+    fine_s = int(np.gcd.reduce([step_s, profile.step_s, int((times[0] - profile.start).total_seconds())]))
+    fine = pd.date_range(times[0], periods=len(times) * step_s // fine_s, freq=f"{fine_s}s")
+    if moves:
+        fine = _moved(fine, profile, zone if habits else "UTC", habits)
+        origin = "a typical year" if profile.typical_year else f"{fine[len(fine) // 2].year}"
+        notes += [f"moved onto the period from {origin}"] if entry.move or not profile.typical_year else []
+    rows = np.asarray((fine - profile.start) // pd.Timedelta(seconds=profile.step_s))
+    values = profile.values
+    if len(missing := np.unique(rows[np.isnan(values[rows])])):
+        values = _filled(profile, entry.fill) if entry.fill else values
+        if len(left := missing[np.isnan(values[missing])]):
+            remedy = "set fill to linear, previous, previous-day or zero, or choose a period without the gap"
+            if entry.fill:
+                remedy = f"fill = {entry.fill!r} has nothing to take them from; choose another rule"
+            raise InputError(f"{profile.source}: values are missing from {listed(profile.spans(left))}; {remedy}")
+        hours = len(missing) * profile.step_s / 3600
+        notes.append(f"{hours:.4g} h were filled ({entry.fill}): {listed(profile.spans(missing))}")
+    means: Array = values[rows].reshape(len(times), -1).mean(axis=1) * entry.scale
+    if entry.yearly_kwh:
+        whole_year = len(times) * step_s >= _YEAR_H * 3600
+        basis, hours = (
+            (means, len(times) * step_s / 3600)
+            if whole_year
+            else (values * entry.scale, len(values) * profile.step_s / 3600)
+        )
+        if not (mean := np.nanmean(basis)) > 0:
+            raise InputError(f"{profile.source}: there is nothing to scale to yearly_kwh; check the column")
+        means *= entry.yearly_kwh / (mean * (hours if hours == _YEAR_H + 24 else _YEAR_H))
+        notes += [f"yearly_kwh is worked out from only {hours / 24:.3g} days"] if hours < 0.9 * _YEAR_H else []
+    return means, [f"{profile.source}: {note}" for note in notes]
+
+
+def _filled(profile: Profile, rule: str) -> Array:
+    values = pd.Series(profile.values)
+    if rule == "linear":
+        known = profile.behind_gaps
+        values = values.interpolate(limit_area="inside") if known is None else values.fillna(pd.Series(known))
+    elif rule == "previous-day":
+        values = values.groupby(np.arange(len(values)) * profile.step_s % 86400).ffill()
+    else:
+        values = values.ffill() if rule == "previous" else values.fillna(0.0)
+    return values.to_numpy(dtype=float)
+
+
+def _moved(times: pd.DatetimeIndex, profile: Profile, zone: str, weekly: bool) -> pd.DatetimeIndex:
+    """For each time, the one in the profile at the same time of the year."""
+    wall = times.tz_convert(zone).tz_localize(None)
+    codes, days = pd.factorize(wall.normalize())
+    found = pd.Series(pd.NaT, range(len(times)), dtype="datetime64[ns, UTC]")
+    years = range(profile.start.year - 1, profile.end.year + 1)
+    for nudge, year in product((0, 1, -1), sorted(years, key=lambda year: abs(year - times[0].year))):
+        shifts = np.array([(day + pd.DateOffset(years=year - day.year) - day).days for day in days])
+        shifts = 7 * (np.round(shifts / 7).astype(int) + nudge) if weekly else shifts + nudge
+        moved = (wall + pd.to_timedelta(shifts[codes], "D")).tz_localize(
+            zone, ambiguous=np.ones(len(wall), bool), nonexistent=pd.Timedelta(hours=1)
+        )
+        found = found.fillna(pd.Series(moved.tz_convert("UTC").where((moved >= profile.start) & (moved < profile.end))))
+        if found.notna().all():
+            return pd.DatetimeIndex(found)
+    lacking = times[int(found.isna().argmax())].tz_convert(zone)
+    raise InputError(
+        f"{profile.source} has nothing at the time of year of {stamp(lacking)}; choose a period that it covers"
+    )

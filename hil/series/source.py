@@ -1,0 +1,46 @@
+"""What a user can say about a profile's file."""
+
+import datetime
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from hil.schema import Positive, Table, check_zone
+
+
+def _zone_or_offset(name: str) -> str:
+    return name if re.fullmatch(r"(UTC|GMT)?\s*[+-](0?\d|1[0-4])(:?[0-5]\d)?", name) else check_zone(name)
+
+
+class ReadOptions(Table):
+    column: str | None = None
+    unit: str | None = None
+    timezone: Annotated[str, AfterValidator(_zone_or_offset)] | None = None
+    where: dict[str, str | int] = Field(default_factory=dict)
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    stamps: Literal["start", "end"] | None = None
+    kind: Literal["interval", "counter", "changes"] | None = None
+    start: datetime.datetime | datetime.date | None = None
+    step_s: Annotated[int, Field(gt=0, le=366 * 86400)] | None = None
+
+
+class ProfileSource(ReadOptions):
+    file: str | None = None
+    builtin: str | None = None
+    fill: Literal["linear", "previous", "previous-day", "zero"] | None = None
+    move: bool = False
+    yearly_kwh: Positive | None = None
+    scale: Annotated[float, Field(strict=True)] = 1.0
+    rate: Positive | None = None
+    synthetic: bool = False
+
+    def check(self) -> None:
+        if (self.file is None) == (self.builtin is None):
+            raise ValueError("give either file or builtin")
+        if self.builtin and (keys := self.model_fields_set & {*ReadOptions.model_fields, "fill"}):
+            raise ValueError(f"a builtin profile takes no {min(keys)}; remove it")
+        if self.yearly_kwh and self.scale not in (1, -1):
+            raise ValueError("give either yearly_kwh or scale")

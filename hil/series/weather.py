@@ -1,0 +1,101 @@
+"""EPW, TMY3, PVGIS and NSRDB files, through pvlib."""
+
+import io
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from hil.errors import InputError
+from hil.schema import suggest
+from hil.series.sheet import is_binary, text_of
+from hil.series.units import Quantity
+
+_TYPICAL_YEAR = 2001  # any that has no leap day
+_DEFAULTS: dict[Quantity, str] = {"irradiance": "ghi", "temperature": "temp_air", "speed": "wind_speed"}
+_UNITS = {
+    "ghi|dni|dhi|poa_.*|.*_clear": "W/m2",
+    "temp_.*": "degC",
+    "wind_speed": "m/s",
+    "wind_direction": "deg",
+    "P": "W",
+}
+_EPW_MISSING = {"ghi": 9999, "dni": 9999, "dhi": 9999, "temp_air": 99.9, "wind_speed": 999}
+
+
+@dataclass(frozen=True, eq=False)
+class Weather:
+    """`table` has pvlib's column names, and the starts of its steps as index. `aliases` are the file's own."""
+
+    format: str
+    table: pd.DataFrame
+    aliases: dict[str, str]
+    longitude: float
+    typical_year: bool
+
+    def column(self, wanted: str | None, quantity: Quantity | None, path: Path) -> str:
+        names = {str(name): str(name) for name in self.table.select_dtypes("number")}
+        names = {own: name for own, name in self.aliases.items() if name in names} | names
+        wanted = wanted or _DEFAULTS.get(quantity or "irradiance", "")
+        for own, name in names.items():
+            if wanted.casefold() in (own.casefold(), re.sub(r" \(.*", "", own).casefold()):
+                return name
+        raise InputError(f"{path}: no column {wanted!r}; set column (--column): {suggest(wanted, names)}")
+
+
+def unit_of(column: str) -> str | None:
+    return next((unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, column)), None)
+
+
+def read_weather(raw: bytes, path: Path) -> Weather | None:
+    """None for any other file, also for one of these that a spreadsheet has saved with other separators."""
+    head = "" if is_binary(raw) else text_of(raw[:8000], path)
+    signs = {
+        "EPW": r"LOCATION,",
+        "TMY3": r".*\nDate \(MM/DD/YYYY\),Time \(HH:MM\)",
+        "NSRDB": r"Source,Location ID,",
+        "PVGIS": r"Latitude \(decimal degrees\):(?s:.*)\ntime(\(UTC\))?,",
+    }
+    if not (name := next((name for name, sign in signs.items() if re.match(sign, head)), None)):
+        return None
+    try:
+        return _read(name, io.StringIO(text_of(raw, path)), head)
+    except Exception as error:  # pvlib lets all kinds through
+        raise InputError(
+            f"{path} begins like a {name} file, but cannot be read as one ({error!r:.200}); download it again"
+        ) from None
+
+
+def _read(name: str, file: io.StringIO, head: str) -> Weather:
+    from pvlib import iotools
+
+    aliases: dict[str, str] = {}
+    if name == "EPW":
+        table, about = iotools.read_epw(file)
+        table = table.mask(
+            pd.DataFrame({key: table[key] >= mark for key, mark in _EPW_MISSING.items()}).reindex(
+                columns=table.columns, fill_value=False
+            )
+        )
+    elif name == "TMY3":
+        table, about = iotools.read_tmy3(file, coerce_year=_TYPICAL_YEAR)
+        table, aliases = table.mask(table.eq(-9900)).shift(-1, freq="h"), iotools.tmy.VARIABLE_MAP  # it stamps the end
+    elif name == "NSRDB":
+        (table, about), aliases = iotools.read_nsrdb_psm4(file), iotools.psm4.VARIABLE_MAP
+    elif "month,year" in head:
+        table, about = iotools.read_pvgis_tmy(io.BytesIO(file.read().encode()), pvgis_format="csv")
+        aliases = iotools.pvgis.VARIABLE_MAP
+    else:
+        (table, about), aliases = iotools.read_pvgis_hourly(file, pvgis_format="csv"), iotools.pvgis.VARIABLE_MAP
+    times = pd.DatetimeIndex(table.index)
+    step = pd.Series(times).diff().mode().iloc[0]
+    # A value at an instant stands for the step that holds it.
+    times = times.floor(step)
+    typical = name == "TMY3" or (
+        times.year.nunique() > 2 and times[-1].day_of_year >= 365 and len(times) * step <= pd.Timedelta(days=366)
+    )
+    if typical:
+        table, times = table[~(leap := (times.month == 2) & (times.day == 29))], times[~leap]
+        times = pd.DatetimeIndex([time.replace(year=_TYPICAL_YEAR) for time in times])
+    return Weather(name, table.set_axis(times), aliases, float(about.get("inputs", about)["longitude"]), typical)

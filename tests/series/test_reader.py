@@ -1,0 +1,176 @@
+"""One profile, saved in many ways."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+
+import hil
+from hil.series.reader import read_profile
+from hil.series.source import ReadOptions
+
+ZONE = "Europe/Berlin"
+HOUR = pd.Timedelta(hours=1)
+DAYS = {"autumn": ("2024-10-26", 73), "spring": ("2024-03-30", 71)}
+
+
+@pytest.fixture(params=DAYS)
+def clean(request):
+    start, count = DAYS[request.param]
+    times = pd.date_range(start, periods=count, freq="h", tz=ZONE)
+    return pd.Series(np.random.default_rng(0).uniform(0.1, 3, count).round(2), times)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_text(text, encoding="utf-8", **options):
+        (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+        return read_profile(tmp_path / "a.csv", ReadOptions(**{"timezone": ZONE} | options))
+
+    return read_text
+
+
+def assert_same(profile, clean):
+    assert (profile.start, profile.step_s) == (clean.index[0], 3600)
+    assert profile.values == pytest.approx(clean.to_numpy())
+
+
+def wall(time):
+    return time.tz_localize(None)
+
+
+def ending_at_24(time):
+    return f"{time:%Y-%m-%d} {time.hour + 1:02}:00"
+
+
+STAMPS = {
+    "offset": ("time", lambda t: t.isoformat()),
+    "day first": ("time", lambda t: f"{t:%d/%m/%y %H.%M}"),
+    "month first": ("time", lambda t: f"{t:%m/%d/%Y %I:%M:%S %p}"),
+    "month names": ("time", lambda t: f"{t:%a %d %b %Y %H:%M}"),
+    "digits": ("time", lambda t: f"{t:%Y%m%d%H%M}"),
+    "epoch": ("time", lambda t: f"{t.timestamp():.0f}"),
+    "epoch in ms": ("time", lambda t: f"{1000 * t.timestamp():.0f}"),
+    "serial": ("time", lambda t: f"{(wall(t) - pd.Timestamp('1899-12-30')) / pd.Timedelta(days=1):.8f}"),
+    "two columns": ("Date;Time", lambda t: f"{t:%d.%m.%Y;%H:%M}"),
+    "five columns": ("Year;Month;Day;Hour;Minute", lambda t: f"{t:%Y;%m;%d;%H;%M}"),
+    "numbered hours": ("Date;Hour", lambda t: f"{t:%Y-%m-%d};{(t - t.normalize()) // HOUR + 1}"),
+    "range": ("time", lambda t: f"{t:%d.%m.%Y %H:%M} - {t + HOUR:%d.%m.%Y %H:%M}"),
+    "short range": ("time", lambda t: f"{t:%d.%m.%Y %H:%M}-{t + HOUR:%H:%M}"),
+    "the end": ("Interval end", lambda t: f"{t + HOUR:%Y-%m-%d %H:%M}"),
+    "24:00": ("time", ending_at_24),
+    "UTC in the header": ("time (UTC)", lambda t: f"{t.tz_convert('UTC'):%Y-%m-%d %H:%M}"),
+}
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize("spelling", STAMPS)
+def test_stamps_across_both_clock_changes(clean, read, spelling, newest_first):
+    header, spell = STAMPS[spelling]
+    rows = [f"{spell(time)};{value}" for time, value in clean.items()]
+    assert_same(read("\n".join([f"{header};Use [kWh]", *(rows[::-1] if newest_first else rows)])), clean)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(("separator", "line_end"), [(";", "\r\n"), ("\t", "\r"), ("|", "\n")])
+def test_encodings_titles_and_decimal_commas(clean, read, encoding, separator, line_end):
+    rows = [
+        f"{time:%Y-%m-%d %H:%M}{separator}{1000 * value:,.1f}".translate(str.maketrans(",.", ".,"))
+        for time, value in clean.items()
+    ]
+    lines = [
+        "Måler 123",
+        "2024-11-01",
+        "",
+        f"TID{separator}MÆNGDE (W)",
+        *rows[:5],
+        separator,
+        *rows[5:],
+        f"I alt{separator}99",
+    ]
+    assert_same(read(line_end.join(lines), encoding, column="mængde"), clean)
+
+
+def test_a_row_a_day(clean, read):
+    days = [";".join([f"{day}", *map(str, hours)]) for day, hours in clean.groupby(clean.index.date)]
+    assert_same(read("\n".join(["Date;" + ";".join(f"H{hour}" for hour in range(1, 26)), *days]), unit="kW"), clean)
+
+
+def test_no_stamps(clean, read):
+    assert_same(
+        read("\n".join(map(str, clean)).replace(".", ","), unit="kW", start=wall(clean.index[0]), step_s=3600), clean
+    )
+
+
+def test_a_counter_with_a_reset_and_a_glitch(clean, read):
+    counter = pd.Series(np.append(0, clean.cumsum()) + 5000, clean.index.append(clean.index[-1:] + HOUR))
+    counter.iloc[40:] -= counter.iloc[39]
+    assert_same(read(counter.rename("kWh").to_csv()), clean)
+    counter.iloc[10] = 0
+    profile = read(counter.rename("kWh").to_csv())
+    assert (len(profile.gaps), profile.behind_gaps.sum()) == (1, pytest.approx(clean.sum()))
+
+
+def test_readings_on_change_hold_until_the_next(read):
+    profile = read(
+        "t,W\n2024-06-01 00:00:00,600\n2024-06-01 00:00:20,0\n"
+        "2024-06-01 00:01:47,unavailable\n2024-06-01 00:02:00,60\n2024-06-01 00:03:01,5"
+    )
+    assert profile.values == pytest.approx([0.2, np.nan, 0.06], nan_ok=True)
+
+
+def test_hourly_prices_that_turn_quarter_hourly(read):
+    times = pd.date_range("2025-09-30", periods=24, freq="h").append(
+        pd.date_range("2025-10-01", periods=96, freq="15min")
+    )
+    profile = read(pd.Series(np.arange(120.0), times, name="øre/kWh").to_csv())
+    assert profile.values * 100 == pytest.approx([*np.repeat(np.arange(24), 4), *range(24, 120)])
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "parquet"])
+def test_workbooks_and_parquet(clean, tmp_path, suffix):
+    table, path = clean.rename("load_kw").to_frame(), tmp_path / f"a.{suffix}"
+    table.to_parquet(path) if suffix == "parquet" else table.tz_localize(None).to_excel(path, startrow=2)
+    assert_same(read_profile(path, ReadOptions(timezone=ZONE)), clean)
+
+
+def test_tmy3_and_epw_give_the_same_sun(write):
+    tmy3 = read_profile(Path(pvlib.__path__[0], "data/703165TY.csv"), ReadOptions())
+    hours = pd.date_range("2001", periods=8760, freq="h")
+    rows = [
+        f"{1990 + t.month},{t.month},{t.day},{t.hour + 1},0,x,{'0,' * 7}{sun}{',0' * 21}"
+        for t, sun in zip(hours, tmy3.values, strict=True)
+    ]
+    epw = read_profile(
+        write("a.epw", "\n".join(["LOCATION,a,b,c,d,1,55.3,-160.5,-9,7", *["x"] * 7, *rows])), ReadOptions()
+    )
+    assert (epw.start, epw.typical_year, epw.values.tolist()) == (tmy3.start, True, tmy3.values.tolist())
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,kW\n03/04/2024 00:00,1\n03/04/2024 01:00,2", "ambiguous.*--dates"),
+        ("t,use\n2024-06-01 00:00,1\n2024-06-01 01:00,2", "no unit.*--unit"),
+        ("t,a [kW],b [kW]\n2024-06-01 00:00,1,2\n2024-06-01 01:00,2,3", "several likely columns.*--column"),
+        ("t,area,kW\n2024-06-01 00:00,A,1\n2024-06-01 00:00,B,2\n2024-06-01 01:00,A,2", "--where 'area=A'"),
+        ("t\tW\n2024-06-01 00:00\t1,234\n2024-06-01 01:00\t987", "--decimal"),
+        ("t,kWh\n2024-06-01 00:00,1\n2024-06-01 01:00,2\n2024-06-01 02:00,3", "counter.*--kind"),
+        ("t,kW\n2024-06-01 00:00,1,5\n2024-06-01 01:00,2,5", "line 2: there are more cells"),
+        ("t,kW\n2024-03-31 01:00,1\n2024-03-31 02:00,2\n2024-03-31 03:00,2", "line 3: this time does not exist"),
+        ("t,kW\n2024-06-01 00:00,1\n2024-06-01 01:00,1\noops,2\n2024-06-01 03:00,2", "line 4: 'oops'"),
+        ("t,kW\n2024-06-01 00:00:00,1\n2024-06-01 00:00:01,1\n2024-06-01 00:00:02,1\n2124-06-01 00:00:00,1", "limit"),
+        ("1\n2\n3", "--start"),
+    ],
+)
+def test_what_is_ambiguous_or_broken_is_named(read, text, message):
+    with pytest.raises(hil.InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(("noon", "midnight", "warning"), [(50000, 0, "implausible"), (0, 800, "midnight")])
+def test_implausible_sun(read, noon, midnight, warning):
+    (found,) = read(f"t,W/m²\n2024-06-01 00:00,{midnight}\n2024-06-01 01:00,0\n2024-06-01 12:00,{noon}").warnings
+    assert warning in found
