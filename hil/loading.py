@@ -33,7 +33,7 @@ _QUANTITIES: dict[str, Quantity] = {
     "temperature": "temperature",
     "wind_speed": "speed",
 }
-_WITH_HABITS = ("load", "hot_water", "price")
+_WITH_HABITS = ("load", "hot_water", "neighbours", "price")
 _FORECAST_COLUMNS = {"load": "load_kw", "irradiance": "generation_kw", "price": "spot_per_kwh"}
 _AIR_WITHOUT_PROFILE_C = 20.0
 
@@ -105,6 +105,11 @@ class Loader:
         notes = [warning for read in every.values() for warning in read.profile.warnings]
         series = {name: _placed(name, read, settings, tariff, times, step_s, notes) for name, read in every.items()}
         frame = self._frame(settings, series, times, step_s, notes)
+        notes += [
+            f"the outage at {stamp(start)} is outside the period"
+            for start, end in _outages(settings)
+            if end <= times[0] or start > times[-1]
+        ]
         if forecasts:
             expected = self._frame(
                 settings, series | {name: series[f"{name} forecast"] for name in forecasts}, times, step_s, []
@@ -183,6 +188,11 @@ class Loader:
             "generation_kw": settings.pv.ac_kw(pv_dc_kw) + wind_kw,
             "pv_dc_kw": pv_dc_kw,
             "wind_kw": wind_kw,
+            "hot_water_kw": values("hot_water", 0.0),
+            "neighbours_kw": values("neighbours", 0.0),
+            "outage": sum(
+                ((times >= start) & (times < end) for start, end in _outages(settings)), np.zeros(len(times))
+            ).clip(0, 1),
             "irradiance_w_m2": irradiance_w_m2,
             "cell_c": cell_c,
             "spot_per_kwh": values("price", np.nan),
@@ -236,6 +246,17 @@ def _placed(
     return values * (read.entry.rate or 1)
 
 
+def _outages(settings: Settings) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    spans = []
+    for outage in settings.grid.outages:
+        start = pd.Timestamp(outage.start)
+        start = (
+            start if start.tzinfo else start.tz_localize(settings.timezone, ambiguous=True, nonexistent="shift_forward")
+        )
+        spans.append((start, start + pd.Timedelta(minutes=outage.minutes)))
+    return spans
+
+
 def _grid(
     settings: Settings, reads: Mapping[str, _Read], tariff: Tariff | None, source: str
 ) -> tuple[pd.DatetimeIndex, int]:
@@ -274,6 +295,9 @@ def _grid(
     ]
     for read in () if period.step_min else reads.values():
         steps_s += [read.profile.step_s, int((read.profile.start - first).total_seconds())]
+    steps_s += [
+        int((edge - first).total_seconds()) for span in _outages(settings) for edge in span if first < edge < last
+    ]
     step_s = math.gcd(*steps_s, 60 * (period.step_min or 0))
     if (last - first).total_seconds() / step_s > MOST_ROWS:
         raise InputError(

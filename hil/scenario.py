@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hil.model.heater import Heater
 from hil.model.metering import Array
 from hil.model.summary import summarise
 from hil.model.tariff import Tariff
@@ -31,7 +33,7 @@ class Scenario:
     """What `load_scenario` returns.
 
     `profiles` is indexed by each step's start in UTC, with the columns load_kw, generation_kw, pv_dc_kw, wind_kw,
-    irradiance_w_m2 (on the modules), cell_c and spot_per_kwh (NaN without a price profile). The user's
+    hot_water_kw, neighbours_kw, outage (1 or 0),    irradiance_w_m2 (on the modules), cell_c and spot_per_kwh (NaN without a price profile). The user's
     forecasts have the same names after forecast_.
     """
 
@@ -73,6 +75,18 @@ class Scenario:
     def column(self, name: str) -> Array:
         return self.profiles[name].to_numpy(dtype=float)
 
+    @cached_property
+    def electric_load_kw(self) -> Array:
+        """The household's load and the water heater's element, which has the first claim on the surplus."""
+        load_kw, heater = self.column("load_kw"), self.settings.water_heater
+        if not self.settings.profiles.hot_water:
+            return load_kw
+        surpluses_kw, draws_kw = (self.column("generation_kw") - load_kw).tolist(), self.column("hot_water_kw").tolist()
+        elements_kw = map(
+            Heater(heater.capacity_kwh, heater.power_kw).step, surpluses_kw, draws_kw, repeat(self.step_h)
+        )
+        return load_kw + np.fromiter(elements_kw, float)
+
     def group_starts(self, length_s: int) -> np.ndarray:
         """The first profile step of each stretch of `length_s` on the local clock."""
         first = self.local_times[0]
@@ -94,4 +108,6 @@ class Scenario:
         """Totals and the bill of the first `len(steps)` profile steps."""
         count = len(steps)
         local = steps.set_axis(self.local_times[:count])
-        return summarise(local, self.step_h, self.column("spot_per_kwh")[:count], self.tariff)
+        return summarise(
+            local, self.step_h, self.column("spot_per_kwh")[:count], self.column("outage")[:count], self.tariff
+        )

@@ -22,6 +22,8 @@ class Profiles(Table):
     temperature: ProfileSource | None = None
     wind_power: ProfileSource | None = None
     wind_speed: ProfileSource | None = None
+    hot_water: ProfileSource | None = None
+    neighbours: ProfileSource | None = None
 
 
 class Forecasts(Table):
@@ -130,10 +132,17 @@ class Storage(BatteryLosses):
     discharge_power_kw: NonNegative | None = None
     wear_cost_per_kwh: NonNegative = 0.0
     grid_charging: bool = True
+    reserve_kwh: NonNegative = 0.0
+    max_cycles_per_day: NonNegative | None = None
 
     def check(self) -> None:
         if self.min_soc > self.max_soc:
             raise ValueError("min_soc is above max_soc; swap them")
+        if (
+            self.capacity_kwh
+            and self.reserve_kwh > (self.max_soc - self.min_soc) * self.capacity_kwh * self.capacity_factor
+        ):
+            raise ValueError("reserve_kwh is part of capacity_kwh, and does not fit in it; lower it")
         if self.pack_loss_per_kw and not (self.charge_loss or self.discharge_loss):
             raise ValueError("pack_loss_per_kw adds to charge_loss and discharge_loss; give those too")
 
@@ -143,12 +152,16 @@ class Storage(BatteryLosses):
         for key in ("charge_loss", "discharge_loss"):
             keys[key] = (loss := getattr(self, key)) and loss.curve(self.pack_loss_per_kw)
         keys["capacity_kwh"] *= self.capacity_factor
+        if self.capacity_kwh:  # the reserve is out of the strategies' reach
+            keys["min_soc"] = min(self.min_soc + self.reserve_kwh / keys["capacity_kwh"], self.max_soc)
         return Battery(**keys, standby_kw=self.standby_w / 1000 if self.capacity_kwh else 0.0)
 
     @property
     def initial_kwh(self) -> float:
         """An initial state that is left out is the bottom of the window."""
-        return (self.initial_soc if "initial_soc" in self.model_fields_set else self.min_soc) * self.model.capacity_kwh
+        return (
+            self.initial_soc if "initial_soc" in self.model_fields_set else self.model.min_soc
+        ) * self.model.capacity_kwh
 
     @property
     def peak_kw(self) -> float:
@@ -156,18 +169,46 @@ class Storage(BatteryLosses):
         return max(self.model.charge_limit_kw, self.model.discharge_limit_kw) if self.capacity_kwh else 0.0
 
 
+class WaterHeater(Table):
+    capacity_kwh: NonNegative = 0.0
+    power_kw: Positive | None = None
+
+
+class Costs(Table):
+    """Investments, paid off as an annuity. A unit of wind is one of `wind.amplification`."""
+
+    pv_per_kw: NonNegative | None = None
+    battery_per_kwh: NonNegative | None = None
+    wind_per_unit: NonNegative | None = None
+    interest: Fraction = 0.0395
+    years: Positive = 10.0
+
+
+class Outage(Table):
+    start: datetime.datetime
+    minutes: Annotated[int, Field(gt=0, le=10**7)]
+
+
 class GridConnection(Table):
     import_limit_kw: NonNegative | None = None
     export_limit_kw: NonNegative | None = None
     curtail: bool = False
+    rectifier_efficiency: Efficiency | None = None
+    outages: tuple[Outage, ...] = ()
+
+    def check(self) -> None:
+        if self.rectifier_efficiency and self.export_limit_kw:
+            raise ValueError("a one-way rectifier exports nothing; remove export_limit_kw")
 
     @property
     def model(self) -> Connection:
-        return Connection(self.import_limit_kw, self.export_limit_kw, self.curtail)
+        return Connection(
+            self.import_limit_kw, 0.0 if self.rectifier_efficiency else self.export_limit_kw, self.curtail
+        )
 
     @property
     def curtails(self) -> bool:
-        return self.curtail or self.export_limit_kw is not None
+        return self.curtail or self.model.export_limit_kw is not None
 
 
 class TariffChoice(Table):
@@ -237,6 +278,9 @@ class Settings(Table):
     pv: PV = PV(peak_kw=0)
     wind: Wind = Wind()
     battery: Storage = Storage(capacity_kwh=0, power_kw=0)
+    buffer_battery: Storage = Storage(capacity_kwh=0, power_kw=0)
+    water_heater: WaterHeater = WaterHeater()
+    costs: Costs = Costs()
     tariff: TariffChoice = TariffChoice()
     model: ModelChoice = ModelChoice()
     grid: GridConnection = GridConnection()
@@ -255,6 +299,20 @@ class Settings(Table):
             raise ValueError("profiles.wind_speed needs wind.power_curve and wind.hub_height_m, and no wind_power")
         if unused := set() if speed else given - {"amplification"} if self.profiles.wind_power else given:
             raise ValueError(f"wind.{min(unused)} has no profile to work on; add profiles.wind_speed, or remove it")
+        if self.water_heater != WaterHeater() and not self.profiles.hot_water:
+            raise ValueError("[water_heater] needs the draws; add profiles.hot_water")
+        if self.buffer_battery.model_fields_set & {
+            "reserve_kwh",
+            "max_cycles_per_day",
+            "wear_cost_per_kwh",
+            "grid_charging",
+        }:
+            raise ValueError(
+                "buffer_battery only takes what is left over; keep reserve, cycles, wear and grid_charging to [battery]"
+            )
+        on_one_bus = self.grid.outages or self.grid.rectifier_efficiency or self.buffer_battery.capacity_kwh
+        if self.tariff.metering == "gross" and (on_one_bus or self.profiles.hot_water or self.profiles.neighbours):
+            raise ValueError("gross metering keeps generation from the house; set tariff.metering = 'net'")
         if self.period.step_min and self.control.step_min % self.period.step_min:
             raise ValueError("period.step_min must divide control.step_min")
         if self.control.forecast == "file" and self.forecasts == Forecasts():

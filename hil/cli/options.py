@@ -11,7 +11,7 @@ from hil.errors import InputError
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 ScenarioFile = Annotated[
     Path | None,
-    typer.Argument(metavar="[SCENARIO]", help="A scenario file; the built-in example if left out."),
+    typer.Argument(metavar="[SCENARIO]", help="A file, or a built-in one: example (the default), microgrid, prosumer."),
 ]
 Overrides = Annotated[
     list[str] | None,

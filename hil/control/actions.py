@@ -59,7 +59,15 @@ class Dispatcher:
             for limit_kw in (connection.import_limit_kw, connection.export_limit_kw)
         )
 
-    def setpoint_kw(self, action: Action, deficit_kw: float, surplus_kw: float, soc_kwh: float, hold_h: float) -> float:
+    def setpoint_kw(
+        self,
+        action: Action,
+        deficit_kw: float,
+        surplus_kw: float,
+        soc_kwh: float,
+        hold_h: float,
+        floor_kwh: float | None = None,
+    ) -> float:
         """The battery power for the next `hold_h`. Positive is charging."""
         battery, (_, low_kw, high_kw) = self._battery, action
         wanted_kw = -deficit_kw if high_kw <= 0 else surplus_kw if low_kw >= 0 else surplus_kw - deficit_kw
@@ -74,6 +82,7 @@ class Dispatcher:
             return power_kw if power_kw > self._least_charge_kw else 0.0
         if power_kw < 0:
             taken_kw = deficit_kw + max(self.export_kw - surplus_kw, 0.0)
-            stored_kw = -battery.ac_kwh(min(self._floor_kwh - soc_kwh, 0.0), hold_h) / hold_h
+            floor_kwh = self._floor_kwh if floor_kwh is None else floor_kwh
+            stored_kw = -battery.ac_kwh(min(floor_kwh - soc_kwh, 0.0), hold_h) / hold_h
             return min(-min(-power_kw, battery.discharge_limit_kw, taken_kw, stored_kw), 0.0)
         return 0.0

@@ -25,7 +25,7 @@ class Outlook:
         self._delivered = typical_kw / -battery.stored_kwh(-typical_kw)
         self._starts = scenario.group_starts(step_s)
         self.times = scenario.local_times[self._starts]
-        load_kw, generation_kw = scenario.column("load_kw"), scenario.column("generation_kw")
+        load_kw, generation_kw = scenario.electric_load_kw, scenario.column("generation_kw")
         self._load_kwh, self._generation_kwh = self._energy_kwh(load_kw), self._energy_kwh(generation_kw)
         self._periods = settlement_periods(self.times)
         self.netted = tariff.netted_per_kwh(self._expected_net_kwh())
@@ -52,7 +52,7 @@ class Outlook:
         """Stored energy spares imports as far as the last day lacked energy, and is sold otherwise."""
         settings = self._scenario.settings
         if settings.grid.curtails:
-            sell = np.maximum(sell, 0) * (settings.grid.export_limit_kw != 0)
+            sell = np.maximum(sell, 0) * (settings.grid.model.export_limit_kw != 0)
         share = (deficit_kwh + 1e-9) / (deficit_kwh + surplus_kwh + 2e-9)
         price = share * buy + (1 - share) * sell - settings.battery.wear_cost_per_kwh
         return np.maximum(self._delivered * price, 0)
@@ -65,9 +65,8 @@ class Outlook:
 
     def _prices(self, spot_per_kwh: Array) -> Array:
         times = self._scenario.local_times
-        return np.column_stack(
-            [self._mean(self._tariff.prices_per_kwh(on, times, spot_per_kwh)) for on in ("import", "export")]
-        )
+        buy, sell = (self._mean(self._tariff.prices_per_kwh(on, times, spot_per_kwh)) for on in ("import", "export"))
+        return np.column_stack([buy / (self._scenario.settings.grid.rectifier_efficiency or 1), sell])
 
     def _expected_net_kwh(self) -> Array:
         """Where each step's settlement period ends without the battery."""
@@ -156,10 +155,11 @@ def outlook_of(scenario: Scenario, tariff: Tariff) -> Outlook:
 
 def export_caps_kw(scenario: Scenario) -> Array:
     """The surplus that each profile step may export; the rest is curtailed."""
-    grid, tariff = scenario.settings.grid, scenario.tariff
+    grid, tariff = scenario.settings.grid.model, scenario.tariff
     caps_kw = np.full(len(scenario.profiles), np.inf if grid.export_limit_kw is None else grid.export_limit_kw)
     if grid.curtail and tariff:
         starts = scenario.group_starts(scenario.settings.control.step_s)
         netted = np.repeat(outlook_of(scenario, tariff).netted, np.diff(starts, append=len(caps_kw)))
         caps_kw[tariff.prices_per_kwh("export", scenario.local_times, scenario.column("spot_per_kwh")) + netted < 0] = 0
+    caps_kw[scenario.column("outage") > 0] = 0
     return caps_kw

@@ -17,6 +17,20 @@ _ENERGIES = {
     "import_kwh": "Import",
     "export_kwh": "Export",
 }
+_SOMETIMES = {
+    "curtailed_kwh": "Curtailed",
+    "to_neighbours_kwh": "To neighbours",
+    "from_neighbours_kwh": "From neighbours",
+}
+_PARTS = {
+    ("cover", "direct_kwh"): ("  straight to the load, kWh", 2),
+    ("cover", "to_hot_water_kwh"): ("  to hot water, kWh", 2),
+    ("cover", "from_battery_kwh"): ("  from the battery, kWh", 2),
+    ("cover", "from_buffer_kwh"): ("  from the buffer, kWh", 2),
+    ("outage", "minutes"): ("Outages, min", 1),
+    ("outage", "minutes_survived"): ("  survived, min", 1),
+    ("outage", "unserved_kwh"): ("  unserved, kWh", 3),
+}
 
 Summary = Mapping[str, Any]
 
@@ -63,9 +77,13 @@ def totals(sides: Mapping[str, Summary]) -> TextTable:
     """Energies and the bill, a column for each side."""
     each, currency = sides.values(), next(iter(sides.values()))["currency"]
     rows = [[f"{label}, kWh", *(_measured(side, key) for side in each)] for key, label in _ENERGIES.items()]
-    if all(side.get("curtailed_kwh") for side in each):
-        rows.append(["Curtailed, kWh", *(number(side["curtailed_kwh"]) for side in each)])
+    for key, label in _SOMETIMES.items():
+        if all(side.get(key) for side in each):
+            rows.append([f"{label}, kWh", *(number(side[key]) for side in each)])
     rows.append(["Cover factor", *(number(side["cover_factor"], 3) for side in each)])
+    for (part, key), (label, digits) in _PARTS.items():
+        if any(part in side for side in each):
+            rows.append([label, *(number(side.get(part, {}).get(key), digits) for side in each)])
     if currency:
         rows.insert(0, [f"Bill, {currency}", *(_measured(side, "bill") for side in each)])
     return TextTable(["", *sides], rows)

@@ -45,6 +45,19 @@ def _synthetic_price() -> Array:
     return day * _scatter(2, 0.2, hold_h=24) * _scatter(3, 0.06)
 
 
+def _synthetic_wind() -> Array:
+    """Rayleigh speeds of about 5 m/s that drift over a day, through a generic 5 kW turbine."""
+    kernel = np.exp(-np.arange(120) / 18)
+    noise = np.random.RandomState(4).standard_normal((2, len(_HOURS) + len(kernel) - 1))
+    speed_m_s = 4 * np.hypot(*(np.convolve(row, kernel / np.linalg.norm(kernel), "valid") for row in noise))
+    return np.asarray(5 * np.clip((speed_m_s**3 - 2.5**3) / (11**3 - 2.5**3), 0, 1))
+
+
+def _synthetic_hot_water() -> Array:
+    shape = (0.03 + _bump(7, 0.8) + 0.7 * _bump(20.5, 1.5)) * _scatter(5, 0.4)
+    return np.asarray(shape * 1841 / shape.sum())
+
+
 _BUILTIN: dict[str, tuple[Quantity, Callable[[], Array], str]] = {
     "typical-irradiance": (
         "irradiance",
@@ -52,6 +65,8 @@ _BUILTIN: dict[str, tuple[Quantity, Callable[[], Array], str]] = {
         "NREL TMY3 for Sand Point, Alaska (55°N), from pvlib, moved onto Danish time",
     ),
     "synthetic-load": ("power", _synthetic_load, "synthetic household, 3,900 kWh a year"),
+    "synthetic-wind": ("power", _synthetic_wind, "synthetic wind through a generic 5 kW turbine"),
+    "synthetic-hot-water": ("power", _synthetic_hot_water, "synthetic hot water draws, 1,841 kWh a year"),
     "synthetic-price": ("price", _synthetic_price, "synthetic spot prices"),
 }
 

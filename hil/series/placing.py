@@ -51,7 +51,7 @@ def place(
             raise InputError(f"{profile.source}: there is nothing to scale to yearly_kwh; check the column")
         means *= entry.yearly_kwh / (mean * (hours if hours == _YEAR_H + 24 else _YEAR_H))
         notes += [f"yearly_kwh is worked out from only {hours / 24:.3g} days"] if hours < 0.9 * _YEAR_H else []
-    return means, [f"{profile.source}: {note}" for note in notes]
+    return means.astype(np.float64), [f"{profile.source}: {note}" for note in notes]
 
 
 def _filled(profile: Profile, rule: str) -> Array:

@@ -15,9 +15,20 @@ from hil.studies.simulation import simulate
 _PERFECT = {"forecast": "perfect", "forecast_error": 0.0}
 
 
-def lower_bound(scenario: Scenario) -> float:
-    """A bill that no controller can beat: one continuous plan for the whole period, at the profiles' own step."""
+def lower_bound(scenario: Scenario) -> float | None:
+    """A bill that no controller can beat: one continuous plan for the whole period, at the profiles' own step.
+
+    None where the house has parts that the planner does not know of.
+    """
     assert scenario.tariff
+    given = scenario.settings
+    if (
+        given.buffer_battery.capacity_kwh
+        or given.profiles.neighbours
+        or given.grid.outages
+        or given.grid.rectifier_efficiency
+    ):
+        return None
     free = scenario.with_keys(battery={"wear_cost_per_kwh": 0.0}, grid={"import_limit_kw": None})
     settings, tariff = free.settings, scenario.tariff
     planner = Planner(settings.battery.model, "continuous", free.step_h, settings.grid.model)

@@ -1,21 +1,20 @@
 """The model run alone on a scenario."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hil.control.actions import Action, Dispatcher
 from hil.control.choice import strategy_of
 from hil.control.deadline import Awaited, tally
+from hil.control.floor import Floor
 from hil.control.outlook import export_caps_kw
 from hil.loading import as_scenario
 from hil.model.metering import deficit_and_surplus, import_and_export
 from hil.scenario import Scenario
+from hil.studies.stores import Act, carry_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,50 +36,66 @@ def simulate(scenario: Scenario | str | Path | None = None) -> Simulation:
             table = follow(scenario, awaited.act)
             more, warnings = {"deadline": tally(awaited.outcomes)}, warnings + awaited.warnings()
         else:
-            table = follow(scenario, strategy.act)
+            table = follow(scenario, None if control.strategy == "self-consumption" else strategy.act)
     limit_kw = scenario.settings.grid.import_limit_kw
     if limit_kw is not None and (over_kwh := (table["import_kwh"] - limit_kw * scenario.step_h).clip(0).sum()) > 1e-6:
         warnings.append(f"{over_kwh:.3g} kWh had to be imported above grid.import_limit_kw")
-    more |= {"curtailed_kwh": float(table["curtailed_kwh"].sum()), "synthetic": scenario.synthetic}
+    more |= {
+        key: float(table[key].sum())
+        for key in ("curtailed_kwh", "to_neighbours_kwh", "from_neighbours_kwh")
+        if key in table
+    }
+    more["synthetic"] = scenario.synthetic
     return Simulation(scenario.summarise(table) | more | {"warnings": warnings}, table)
 
 
-def follow(scenario: Scenario, act: Callable[[int, float], Action]) -> pd.DataFrame:
-    """Carry out `act(planning step, soc_kwh)` at the profiles' own step."""
-    settings, step_h = scenario.settings, scenario.step_h
-    load_kw, generation_kw = scenario.column("load_kw"), scenario.column("generation_kw")
+def follow(scenario: Scenario, act: Act | None) -> pd.DataFrame:
+    """The house's energies with the battery carrying out `act`, or self-consumption, at the profiles' own step."""
+    settings, step_h, outage = scenario.settings, scenario.step_h, scenario.column("outage") > 0
+    load_kw, generation_kw = scenario.electric_load_kw, scenario.column("generation_kw")
     deficit_kw, surplus_kw = deficit_and_surplus(load_kw, generation_kw, settings.tariff.metering)
-    battery, soc_kwh = settings.battery.model, settings.battery.initial_kwh
-    setpoint_kw = Dispatcher(battery, settings.grid.model).setpoint_kw
+    lack_kw, caps_kw = deficit_kw, export_caps_kw(scenario)
 
-    deficits_kw, surpluses_kw = deficit_kw.tolist(), surplus_kw.tolist()
-    bounds = [*scenario.group_starts(settings.control.step_s).tolist(), len(load_kw)]
-    names, powers_kw, socs_kwh = [], [], []
-    for step, (first, last) in enumerate(pairwise(bounds)):
-        action = act(step, soc_kwh)
-        for row in range(first, last):
-            power_kw = setpoint_kw(action, deficits_kw[row], surpluses_kw[row], soc_kwh, step_h)
-            if power_kw:
-                soc_kwh = min(max(soc_kwh + battery.stored_kwh(power_kw * step_h, step_h), 0.0), battery.capacity_kwh)
-            names.append(action.name)
-            powers_kw.append(power_kw)
-            socs_kwh.append(soc_kwh)
+    battery = carry_out(scenario, settings.battery, deficit_kw, surplus_kw, act, Floor(scenario))
+    battery_kw = np.where(battery.power_kw == 0, settings.battery.model.standby_kw * ~outage, battery.power_kw)
+    columns = {"action": battery.actions, "battery_kw": battery_kw, "soc_kwh": battery.soc_kwh}
+    powers_kw = {"from_battery": np.clip(-battery_kw, 0, deficit_kw)}
+    spare_kw = np.maximum(surplus_kw - np.maximum(battery_kw, 0), 0)
+    if settings.buffer_battery.capacity_kwh:
+        deficit_kw, surplus_kw = import_and_export(deficit_kw, surplus_kw, battery_kw)
+        buffer = carry_out(scenario, settings.buffer_battery, deficit_kw, surplus_kw, None)
+        battery_kw = np.where(buffer.power_kw == 0, settings.buffer_battery.model.standby_kw * ~outage, buffer.power_kw)
+        columns |= {"buffer_kw": battery_kw, "buffer_soc_kwh": buffer.soc_kwh}
+        powers_kw["from_buffer"] = np.clip(-battery_kw, 0, deficit_kw)
+        spare_kw = np.maximum(spare_kw - np.maximum(battery_kw, 0), 0)
+    # Neighbours on the DC bus take what is left over, and offer what they have left over.
+    neighbours_kw = scenario.column("neighbours_kw")
+    given_kw = np.clip(neighbours_kw, 0, spare_kw)
+    curtailed_kw = np.maximum(spare_kw - given_kw - caps_kw, 0)
+    import_kw, export_kw = import_and_export(deficit_kw, surplus_kw - given_kw - curtailed_kw, battery_kw)
+    taken_kw = np.clip(-neighbours_kw, 0, import_kw)
+    unserved_kw = (import_kw - taken_kw) * outage
 
-    battery_kw = np.array(powers_kw)
-    battery_kw[battery_kw == 0] = battery.standby_kw
-    curtailed_kw = np.maximum(surplus_kw - np.maximum(battery_kw, 0) - export_caps_kw(scenario), 0)
-    import_kw, export_kw = import_and_export(deficit_kw, surplus_kw - curtailed_kw, battery_kw)
-    columns = {
-        "action": names,
-        "battery_kw": battery_kw,
-        "soc_kwh": socs_kwh,
-        "load_kwh": load_kw * step_h,
-        "generation_kwh": (generation_kw - curtailed_kw) * step_h,
-        "curtailed_kwh": curtailed_kw * step_h,
-        "import_kwh": import_kw * step_h,
-        "export_kwh": export_kw * step_h,
+    if settings.profiles.neighbours:
+        powers_kw |= {"to_neighbours": given_kw, "from_neighbours": taken_kw}
+    if settings.profiles.hot_water:
+        powers_kw["hot_water"] = scenario.column("hot_water_kw") - (load_kw - scenario.column("load_kw"))
+    if settings.profiles.hot_water or settings.buffer_battery.capacity_kwh:
+        powers_kw["direct"] = np.clip(generation_kw, 0, scenario.column("load_kw"))
+    if outage.any():
+        most_kw = sum(each.model.discharge_limit_kw for each in (settings.battery, settings.buffer_battery))
+        served = np.where(lack_kw - taken_kw > most_kw, 0, 1 - unserved_kw / np.maximum(lack_kw, 1e-12))
+        columns["served_h"], powers_kw["unserved"] = served * outage * step_h, unserved_kw
+    powers_kw |= {
+        "load": load_kw - unserved_kw,
+        "generation": generation_kw - curtailed_kw,
+        "curtailed": curtailed_kw,
+        "import": (import_kw - taken_kw - unserved_kw) / (settings.grid.rectifier_efficiency or 1),
+        "export": export_kw,
     }
-    return pd.DataFrame(columns, index=scenario.profiles.index)
+    return pd.DataFrame(
+        columns | {f"{name}_kwh": kw * step_h for name, kw in powers_kw.items()}, scenario.profiles.index
+    )
 
 
 def lossless(scenario: Scenario) -> pd.DataFrame:
@@ -92,5 +107,7 @@ def lossless(scenario: Scenario) -> pd.DataFrame:
         | {"charge_loss": None, "discharge_loss": None, "capacity_kwh": scenario.settings.battery.capacity_kwh},
         control={"strategy": strategy, "deadline_s": None},
     )
-    ideal = replace(ideal, profiles=ideal.profiles.assign(generation_kw=ideal.profiles["pv_dc_kw"]))
+    ideal = replace(
+        ideal, profiles=ideal.profiles.assign(generation_kw=ideal.profiles["pv_dc_kw"] + ideal.profiles["wind_kw"])
+    )
     return simulate(ideal).table[["import_kwh", "export_kwh"]].add_prefix("lossless_")
