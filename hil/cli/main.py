@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hil.cli import bench, lab, model, profile, tests
+from hil.cli import bench, lab, model, profile, studies, tests
 from hil.errors import BenchError, InputError
 
 app = typer.Typer(
@@ -15,8 +15,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 _COMMANDS = (
-    *(bench.run, bench.resume, bench.report),
+    *(bench.run, bench.resume, bench.estimate, bench.report),
     *(model.simulate, model.forecasts, model.fit, profile.profile),
+    *(studies.sweep, studies.size),
     *(lab.init, lab.check, lab.safe, lab.instruments, lab.virtual),
 )
 for command in _COMMANDS:
