@@ -19,6 +19,7 @@ from hil.bench.scale import Scale
 from hil.bench.site import Site, open_site
 from hil.control.choice import strategy_of
 from hil.control.deadline import Delayed, Planning
+from hil.control.strategies import Strategy
 from hil.loading import as_scenario
 from hil.records.reader import Record
 from hil.records.writer import Recorder, check_unused, free_folder
@@ -36,6 +37,14 @@ class Run:
     summary: dict[str, Any]
     table: pd.DataFrame
     folder: Path
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """For a scenario that is part of a longer one: that one's simulation of it, and its strategy."""
+
+    simulated: pd.DataFrame
+    strategy: Strategy
 
 
 def run(
@@ -82,6 +91,7 @@ def replay(
     scale: Scale = Scale(),
     operator: Operator = Operator(),
     delay_s: float = 0.0,
+    excerpt: Excerpt | None = None,
 ) -> Run:
     if out:
         check_unused(out)
@@ -90,20 +100,28 @@ def replay(
     # The model's own planner needs no deadline, unless the scenario gives one.
     timed = scenario.with_keys(control={"deadline_s": control.deadline_at(scale.speed)})
     modelled = timed if control.strategy == "custom" else scenario
-    simulation, forecasts = simulate(modelled), own_forecast(modelled)
-    warnings = [*simulation.summary["warnings"], *compression_warnings(scenario, site.bench, scale)]
+    warnings = compression_warnings(scenario, site.bench, scale)
+    if excerpt:
+        simulated, forecasts = excerpt.simulated, None
+    else:
+        simulation, forecasts = simulate(modelled), own_forecast(modelled)
+        simulated, warnings = simulation.table.join(lossless(scenario)), simulation.summary["warnings"] + warnings
     for warning in warnings:
         operator.tell(f"Warning: {warning}")
 
     def begin(access: Access) -> Recorder:
         notes = {"kind": "replay", "speed": scale.speed, "power_scale": scale.power, "forecasts": forecasts}
         recorder = access.new_record(out or free_folder(scenario.settings.name), notes, scenario.inputs)
-        recorder.scenario(scenario, simulation.table.join(lossless(scenario)))
+        recorder.scenario(scenario, simulated)
         for warning in warnings:
             recorder.event("warning", warning)
         return recorder
 
-    return drive(scenario, site, demand, Position(scenario.settings.battery.initial_kwh), begin, operator, delay_s)
+    strategy, start = (
+        excerpt.strategy if excerpt else strategy_of(scenario),
+        Position(scenario.settings.battery.initial_kwh),
+    )
+    return drive(scenario, site, demand, start, begin, operator, Delayed(strategy, delay_s) if delay_s else strategy)
 
 
 def drive(
@@ -113,14 +131,14 @@ def drive(
     start: Position,
     begin: Callable[[Access], Recorder],
     operator: Operator,
-    delay_s: float = 0.0,
+    strategy: Strategy | None = None,
 ) -> Run:
     """Replay from `start` into the record that `begin` opens."""
     peaks, speed = demand.peaks(site.bench), demand.scale.speed
     left_s = (scenario.duration_s - start.time_s) / speed
-    with strategy_of(scenario) as strategy, take(site, peaks, left_s, operator) as access:
+    with strategy or strategy_of(scenario) as running, take(site, peaks, left_s, operator) as access:
         deadline_s = scenario.settings.control.deadline_at(speed)
-        planning = Planning(Delayed(strategy, delay_s) if delay_s else strategy, deadline_s)
+        planning = Planning(running, deadline_s)
         loop, recorder = Replay(scenario, demand, planning, operator.progress), begin(access)
         ending = access.energising(recorder).carry_out(peaks, partial(_work, loop, start))
         # While the store is open: on a full disk it could not be opened anew.

@@ -32,9 +32,9 @@ class Input:
 class Scenario:
     """What `load_scenario` returns.
 
-    `profiles` is indexed by each step's start in UTC, with the columns load_kw, generation_kw, pv_dc_kw, wind_kw,
-    hot_water_kw, neighbours_kw, outage (1 or 0),    irradiance_w_m2 (on the modules), cell_c and spot_per_kwh (NaN without a price profile). The user's
-    forecasts have the same names after forecast_.
+    `profiles` is indexed by each step's start in UTC. Its columns are load_kw, generation_kw, pv_dc_kw, wind_kw,
+    hot_water_kw, neighbours_kw, outage (1 or 0), irradiance_w_m2 (on the modules), cell_c, and spot_per_kwh
+    (NaN without prices). The user's forecasts have the same names after forecast_.
     """
 
     settings: Settings
@@ -85,7 +85,7 @@ class Scenario:
         elements_kw = map(
             Heater(heater.capacity_kwh, heater.power_kw).step, surpluses_kw, draws_kw, repeat(self.step_h)
         )
-        return load_kw + np.fromiter(elements_kw, float)
+        return np.fromiter(elements_kw, np.float64) + load_kw
 
     def group_starts(self, length_s: int) -> np.ndarray:
         """The first profile step of each stretch of `length_s` on the local clock."""

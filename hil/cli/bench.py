@@ -1,7 +1,7 @@
 """Commands that drive a bench or read its runs."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hil.runner import Run
 
 Speed = Annotated[float, typer.Option(metavar="K", help="Play the profiles K times faster.")]
+PowerScale = Annotated[float, typer.Option(metavar="F", help="Play F times the scenario's powers.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
 
 
@@ -19,7 +20,7 @@ def run(
     bench: Bench = None,
     out: Out = None,
     speed: Speed = 1.0,
-    power_scale: Annotated[float, typer.Option(metavar="F", help="Play F times the scenario's powers.")] = 1.0,
+    power_scale: PowerScale = 1.0,
     yes: Yes = False,
     trace: Trace = False,
     overrides: Overrides = None,
@@ -39,6 +40,36 @@ def run(
     with open_site(bench, loaded, scale) as site, progress_bar("Replaying") as progress:
         result = replay(loaded, site, out, scale, terminal(yes, progress, trace))
     finish(result, as_json)
+
+
+def estimate(
+    scenario: ScenarioFile = None,
+    days: Annotated[int, typer.Option(metavar="N", help="How many days to replay.")] = 12,
+    bench: Bench = None,
+    out: Out = None,
+    speed: Speed = 1.0,
+    power_scale: PowerScale = 1.0,
+    yes: Yes = False,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate a year's measured bill from a few representative days.
+
+    Example: hil estimate --set period.start=2025-01-01 --set period.days=365
+    """
+    from hil.bench.scale import Scale
+    from hil.bench.site import open_site
+    from hil.cli.output import progress_bar, show, terminal
+    from hil.estimate import estimate
+    from hil.loading import load_scenario
+    from hil.report import estimate as shown
+    from hil.report.tables import caveats
+
+    loaded, scale = load_scenario(scenario, overrides_of(overrides)), Scale(speed, power_scale)
+    with open_site(bench, loaded, scale) as site, progress_bar("Replaying") as progress:
+        found = estimate(loaded, site, days, out, scale, terminal(yes, progress))
+    show(found, as_json, shown.table(found), *shown.findings(found), *caveats(found), f"Results: {found['folder']}")
+    _exit(found)
 
 
 def resume(
@@ -72,8 +103,11 @@ def report(folder: Folder, as_json: Json = False) -> None:
 
 def finish(result: "Run", as_json: bool) -> None:
     """Show a run that has just ended, and exit with its status."""
-    summary = result.summary
     _show(result, as_json)
+    _exit(result.summary)
+
+
+def _exit(summary: dict[str, Any]) -> None:
     if summary.get("status") == "stopped":
         raise typer.Exit(128 + summary["signal"] if summary["signal"] else 3)
     if summary.get("verdict") == "fail":

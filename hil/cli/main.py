@@ -22,6 +22,7 @@ _COMMANDS = (
 )
 for command in _COMMANDS:
     app.command()(command)
+app.add_typer(studies.app, name="study")
 app.add_typer(tests.app, name="test")
 
 

@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from hil.control.actions import SELF_CONSUMPTION, Action
 from hil.control.strategies import Decision, Strategy
@@ -138,6 +138,13 @@ class Delayed(Strategy):
 
     strategy: Strategy
     delay_s: float
+
+    def __enter__(self) -> Self:
+        self.strategy.__enter__()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.strategy.__exit__()
 
     def prepare(self) -> None:
         self.strategy.prepare()

@@ -27,7 +27,7 @@ def summarise(
         lines = tariff.bill(pd.DatetimeIndex(steps.index), step_h, spot_per_kwh, imported, exported)
     totals["load_kwh"] += more.get("hot_water_kwh", 0.0) + more.get("unserved_kwh", 0.0)
     covered_kwh = max(totals["load_kwh"] - totals["import_kwh"] - more.get("unserved_kwh", 0.0), 0.0)
-    summary = {
+    summary: dict[str, Any] = {
         "bill": sum(line.amount for line in lines) if lines else None,
         "currency": tariff.currency if tariff else None,
         **totals,

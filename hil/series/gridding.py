@@ -92,7 +92,7 @@ def of_intervals(seconds: Array, values: Array, step_s: int, amount: bool, marks
 def _edges(seconds: Array, step_s: int, source: str) -> Array:
     if (seconds[-1] - seconds[0]) / step_s > MOST_ROWS:
         raise too_large(f"{source}, from its first time to its last,")
-    return np.arange(float(seconds[0] // step_s * step_s), float(seconds[-1] + step_s), step_s, dtype=np.float64)
+    return np.arange(seconds[0] // step_s * step_s, seconds[-1] + step_s, step_s).astype(float)
 
 
 def _spread(edges_s: Array, seconds: Array, amounts: Array) -> Array:

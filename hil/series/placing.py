@@ -51,7 +51,7 @@ def place(
             raise InputError(f"{profile.source}: there is nothing to scale to yearly_kwh; check the column")
         means *= entry.yearly_kwh / (mean * (hours if hours == _YEAR_H + 24 else _YEAR_H))
         notes += [f"yearly_kwh is worked out from only {hours / 24:.3g} days"] if hours < 0.9 * _YEAR_H else []
-    return means.astype(np.float64), [f"{profile.source}: {note}" for note in notes]
+    return means, [f"{profile.source}: {note}" for note in notes]
 
 
 def _filled(profile: Profile, rule: str) -> Array:
@@ -63,7 +63,7 @@ def _filled(profile: Profile, rule: str) -> Array:
         values = values.groupby(np.arange(len(values)) * profile.step_s % 86400).ffill()
     else:
         values = values.ffill() if rule == "previous" else values.fillna(0.0)
-    return values.to_numpy(dtype=float)
+    return values.to_numpy(dtype=np.float64)
 
 
 def _moved(times: pd.DatetimeIndex, profile: Profile, zone: str, weekly: bool) -> pd.DatetimeIndex:

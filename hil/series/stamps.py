@@ -117,10 +117,21 @@ def parse_clocks(cells: Texts, place: Callable[[int], str], alone: bool = True) 
     return clock_s, offsets_s
 
 
+def _split(cells: Texts) -> tuple[Texts, Texts]:
+    """Dates and what follows them. Where all dates are equally long, cutting is ten times faster than matching."""
+    if first := re.match(_DATE, cells[0].as_py()):
+        dates, rests = pc.utf8_slice_codeunits(cells, 0, first.end()), pc.utf8_slice_codeunits(cells, first.end())
+        whole = all(re.fullmatch(_DATE, text) for text in dates.unique().to_pylist())
+        if whole and not pc.any(pc.match_substring_regex(rests.unique(), r"^\d")).as_py():
+            return dates, rests
+    parts = pc.extract_regex(cells, _SPLIT)
+    return parts.field("date"), parts.field("rest")
+
+
 def parse_stamps(cells: Texts, order: str | None, place: Callable[[int], str]) -> Stamps:
     """`order` is "day-first", "month-first", or None to find out."""
-    parts = pc.extract_regex(cells, _SPLIT)
-    coded = parts.field("date").dictionary_encode()
+    dates, rests = _split(cells)
+    coded = dates.dictionary_encode()
     texts, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
     fields = [_fields(text) for text in texts]
     loose = [each for each in fields if not each[3]]
@@ -144,7 +155,7 @@ def parse_stamps(cells: Texts, order: str | None, place: Callable[[int], str]) -
             raise InputError(
                 f"{place(int((codes == code).argmax()))}: there is no date {texts[code]}; mend it"
             ) from None
-    return Stamps(np.array(days_s)[codes], *parse_clocks(parts.field("rest"), place, alone=False))
+    return Stamps(np.array(days_s)[codes], *parse_clocks(rests, place, alone=False))
 
 
 def day_s(year: int, month: int, day: int) -> float:

@@ -44,7 +44,7 @@ def carry_out(
     for step, (first, last) in enumerate(pairwise(bounds)):
         planned = act(step, soc_kwh) if act else SELF_CONSUMPTION
         for row in range(first, last):
-            action, floor_kwh = SELF_CONSUMPTION if outage[row] else planned, floor and floor.at(row, soc_kwh)
+            action, floor_kwh = SELF_CONSUMPTION if outage[row] else planned, floor.at(row, soc_kwh) if floor else None
             power_kw = setpoint_kw(action, deficits_kw[row], surpluses_kw[row], soc_kwh, step_h, floor_kwh)
             if power_kw:
                 soc_kwh = min(max(soc_kwh + battery.stored_kwh(power_kw * step_h, step_h), 0.0), battery.capacity_kwh)
@@ -66,4 +66,5 @@ def _self_consume(storage: Storage, spare_kw: Array, step_h: float) -> Course:
         return low_kwh if soc_kwh < low_kwh else high_kwh if soc_kwh > high_kwh else soc_kwh
 
     socs_kwh = np.fromiter(accumulate(moves_kwh.tolist(), moved, initial=storage.initial_kwh), float)
-    return Course(SELF_CONSUMPTION.name, np.diff(socs_kwh) / stored_per_kw, socs_kwh[1:])
+    power_kw = np.clip(np.diff(socs_kwh) / stored_per_kw, -battery.discharge_limit_kw, battery.charge_limit_kw)
+    return Course(SELF_CONSUMPTION.name, power_kw, socs_kwh[1:])
