@@ -48,8 +48,8 @@ def plot(rows: Sequence[Summary], keys: Sequence[str], result: str, title: str) 
     cells: dict[tuple[str, ...], float] = {}
     for row in rows:
         if row[result] is not None:
-            cell = tuple(_text(row[key]) for key in keys)
-            cells[cell] = better(row[result], cells.get(cell, row[result]))
+            cell, value = tuple(_text(row[key]) for key in keys), float(row[result])
+            cells[cell] = better(value, cells.get(cell, value))
     xs, *more = (list(dict.fromkeys(_text(row[key]) for row in rows)) for key in keys)
     # Plotly reads tags in its labels.
     x_labels, title = [escape(x, quote=False) for x in xs], escape(title, quote=False)

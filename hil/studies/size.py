@@ -21,7 +21,7 @@ def size(cases: Cases, given: Mapping[str, Sequence[float]], cover: float | None
         raise InputError(f"{scenario.source}: there is no bill to lower; add tariff.preset, or give --cover")
     axes = _axes(scenario, given)
     # --set names the size around which to look.
-    cases.overrides = {key: value for key, value in cases.overrides.items() if key not in axes}
+    cases.overrides = {key: value for key, value in cases.overrides.items() if key in given or key not in axes}
     buffer_kwh = settings.buffer_battery.capacity_kwh if settings.buffer_battery else 0.0
     needed = [_PRICE_KEYS[key] for key, sizes in axes.items() if any(sizes) or (key == BATTERY and buffer_kwh)]
     price, notes = prices(scenario, needed)

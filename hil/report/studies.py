@@ -1,0 +1,128 @@
+"""What `hil study` shows. The terminal prints each first section, without its plots."""
+
+from hil.model.daily_cost import DESIGNS
+from hil.report.page import BLUE, GREEN, GREY, ORANGE, Section, figure
+from hil.report.sweeps import COVER, plot
+from hil.report.tables import Summary, TextTable, number
+from hil.studies.microgrid import BATTERY, BUFFER, HEATER, KEYS, WIND
+
+
+def danish(found: Summary) -> list[Section]:
+    rows = {row["case"]: row for row in found["rows"]}
+    digits = {"bill": 0, "published": 0, "payment": 0, "total": 0, "payback_years": 1, "gain_20_years": 0}
+    table = TextTable(
+        ["Case", "Bill", "Published", "Payment", "Total", "Payback, years", "20-year gain"],
+        [[name, *(number(row[key], places) for key, places in digits.items())] for name, row in rows.items()],
+    )
+    bound = min(rows[f"Lower bound, {metering}"]["bill"] for metering in ("gross", "net"))
+    published = [row["published"] for row in rows.values() if (row["published"] or 0) < 0]
+    reach = (
+        "are out of reach under the stated tariff. Tax is netted over the year, so a battery earns only "
+        "the spread between buying and selling, less its losses."
+        if bound > max(published)
+        else "come from other data, and cannot be compared with these."
+    )
+    remarks = [
+        f"The published battery rows ({max(published):,} to {min(published):,} DKK) {reach} With this data and "
+        f"battery no controller gets below {number(bound, 0)} DKK, even knowing the whole year.",
+        f"Break-even: the best tree saves {number(found['battery_saving'], 0)} DKK a year over PV alone (net), "
+        f"which pays the annuity of a battery at {number(found['battery_break_even_per_kwh'], 0)} DKK/kWh.",
+        f"Correlation of price and load: {number(found['price_load_correlation'])}.",
+        'Payback (without interest) and gain are against "No PV". Nothing ages or is replaced.',
+        *found["notes"],
+    ]
+    horizons = figure("Horizon (h)", "Bill (DKK a year)", 400)
+    for metering, colour in (("gross", ORANGE), ("net", BLUE)):
+        trees = [row for row in rows.values() if row["horizon_h"] and row["metering"] == metering]
+        hours = [row["horizon_h"] for row in trees]
+        horizons.add_scatter(x=hours, y=[row["bill"] for row in trees], name=f"Tree, {metering}", line_color=colour)
+        levels = {f"Lower bound, {metering}": "dash"} | ({"Self-consumption, net": "dot"} if metering == "net" else {})
+        for name, dash in levels.items():
+            line = {"color": colour, "dash": dash}
+            horizons.add_scatter(x=[0, hours[-1]], y=[rows[name]["bill"]] * 2, name=name, mode="lines", line=line)
+    compared = {name: row for name, row in rows.items() if row["published"]}
+    bars = figure("", "DKK a year", 400)
+    for key, name, colour in (("published", "Published bill", GREY), ("bill", "Bill", BLUE), ("total", "Total", GREEN)):
+        bars.add_bar(x=list(compared), y=[row[key] for row in compared.values()], name=name, marker_color=colour)
+    note = "Danish household, in DKK a year; the tariff is flexible unless marked fixed."
+    return [
+        Section("Bills and financing", note, [table], remarks=remarks),
+        Section("Horizon", figures=[horizons]),
+        Section("Beside the published bills", figures=[bars]),
+    ]
+
+
+def microgrid(found: Summary) -> list[Section]:
+    rows = found["rows"]
+    names = [f"{row[WIND]}× {'/'.join(str(row[key]) for key in KEYS[1:])}" for row in rows]
+    parts = {key: key.removesuffix("_kwh").replace("_", " ").capitalize() for key in rows[0]["cover"]}
+    totals = [
+        [name, number(row["import_kwh"]), number(row["export_kwh"])]
+        + [number(row[key], 3) for key in ("cover_factor", "published")]
+        for name, row in zip(names, rows, strict=True)
+    ]
+    split = [[name, *(number(row["cover"][key]) for key in parts)] for name, row in zip(names, rows, strict=True)]
+    tables = [
+        TextTable(["Case", "Import, kWh", "Export, kWh", "Cover factor", "Published"], totals),
+        TextTable(["Case", *(f"{label}, kWh" for label in parts.values())], split),
+    ]
+    bars = figure("Wind amplification (×), and battery/heater/buffer (kWh)", "Demand covered (kWh)", 380)
+    for (key, label), colour in zip(parts.items(), (BLUE, ORANGE, GREEN, GREY), strict=True):
+        bars.add_bar(x=names, y=[row["cover"][key] for row in rows], name=label, marker_color=colour)
+    note = "Wind microgrid. A case is the wind amplification, then battery/heater/buffer in kWh."
+    remarks = [
+        "The published cover factors come from the authors' own wind and demand.",
+        "Without losses or power limits, a buffer acts exactly like a larger battery.",
+    ]
+    stores = plot(found["battery_and_heater"], [BATTERY, HEATER], "cover_factor", COVER)
+    buffers = plot(found["buffer_and_wind"], [BUFFER, WIND], "cover_factor", COVER)
+    return [
+        Section("Cover factor and its parts", note, tables, [bars.update_layout(barmode="stack")], remarks),
+        Section("Battery against heater", "Amplification 1, no buffer.", figures=[stores]),
+        Section("Buffer against amplification", "A battery and a heater of 6 kWh each.", figures=[buffers]),
+    ]
+
+
+def prosumer(found: Summary) -> list[Section]:
+    years = [str(row["year"]) for row in found["resilience"]]
+    savings, costs, plots = [], [], []
+    for variant in (row["variant"] for row in found["comparison"]):
+        bars = figure("Year", "Saving (% of load × tariff)", 300).update_xaxes(type="category")
+        for design, colour in zip(DESIGNS, (GREY, ORANGE, BLUE), strict=True):
+            rows = [row for row in found["rows"] if (row["variant"], row["design"]) == (variant, design)]
+            savings.append([variant, design, *(number(row["saving"], 1, 100) for row in rows)])
+            costs.append([variant, design, *(number(row["cost_per_day"]) for row in rows)])
+            bars.add_bar(x=years, y=[100 * row["saving"] for row in rows], name=design, marker_color=colour)
+        plots.append(Section(variant, figures=[bars]))
+    points = [
+        [row["variant"]]
+        + [number(value, 1) for pair in zip(row["points"], row["published_points"], strict=True) for value in pair]
+        for row in found["comparison"]
+    ]
+    minutes = [
+        [str(row["year"]), number(row["reserve_kwh"], 3)]
+        + [number(row[key], 0) for key in ("summer_min", "published_min", "mean_load_min")]
+        for row in found["resilience"]
+    ]
+    tables = [
+        TextTable(["Saving, %", "Design", *years], savings, labels=2),
+        TextTable(["Points gained", "By storage", "Published", "Then by no export", "Published"], points),
+        TextTable(["Year", "Reserve, kWh", "Minutes at 19.5 kWh a day", "Published", "At mean load"], minutes),
+    ]
+    published = found["published_ranking"]
+    remarks = [f"Published ranking: {' > '.join(published)}."]
+    remarks += [
+        f"{row['variant']}: {'the same' if row['ranking'] == published else ' > '.join(row['ranking'])}."
+        for row in found["comparison"]
+    ]
+    remarks += [
+        f"This data: {found['daily_load_kwh']:.1f} kWh a day and {found['full_load_h']:,.0f} full-load hours "
+        "(published: 15.8 and 1,200).",
+        "Assumed:",
+        *(f"– {text}" for text in found["assumed"]),
+    ]
+    return [
+        Section("Savings and resilience", "No-export prosumer, by the daily cost model.", tables, remarks=remarks),
+        *plots,
+        Section("Cost a day", "In €; San Diego in $.", [TextTable(["Variant", "Design", *years], costs, labels=2)]),
+    ]

@@ -1,0 +1,36 @@
+"""The wind microgrid: what each store adds to the cover factor."""
+
+from hil.errors import InputError
+from hil.studies.sweep import Cases, Row, grid, remarks
+
+KEYS = WIND, BATTERY, HEATER, BUFFER = (
+    "wind.amplification",
+    "battery.capacity_kwh",
+    "water_heater.capacity_kwh",
+    "buffer_battery.capacity_kwh",
+)
+# Values of KEYS, and the cover factor that was published for them.
+_ROWS = {
+    (1, 0, 0, 0): None,
+    (1, 6, 6, 0): 0.597,
+    (1, 6, 6, 10): 0.66,
+    (1, 16, 6, 0): None,
+    (2, 6, 6, 0): None,
+    (2, 6, 6, 10): 0.796,
+}
+_STORES = grid({WIND: [1], BATTERY: [0, 3, 6, 9, 12], HEATER: [0, 3, 6, 9, 12], BUFFER: [0]})
+_BUFFERS = grid({WIND: [0.8, 1, 1.5, 2, 3], BATTERY: [6], HEATER: [6], BUFFER: [0, 5, 10, 20, 30]})
+
+
+def microgrid(cases: Cases) -> Row:
+    scenario = cases.whole_year()
+    profiles = scenario.settings.profiles
+    if not (profiles.hot_water and (profiles.wind_power or profiles.wind_speed)):
+        raise InputError(f"{scenario.source}: this study needs profiles.hot_water, and wind_power or wind_speed")
+    found = cases.run_all([*(dict(zip(KEYS, values, strict=True)) for values in _ROWS), *_STORES, *_BUFFERS])
+    return {
+        "rows": [row | {"published": published} for row, published in zip(found, _ROWS.values(), strict=False)],
+        "battery_and_heater": found[len(_ROWS) : -len(_BUFFERS)],
+        "buffer_and_wind": found[-len(_BUFFERS) :],
+        **remarks(found),
+    }
