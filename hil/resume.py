@@ -1,7 +1,10 @@
 """Continuing a replay that was interrupted."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
+
+import pandas as pd
 
 from hil.bench.access import Access
 from hil.bench.demand import check_limits, demand_of
@@ -56,9 +59,10 @@ def _check_same_bench(access: Access, record: Record) -> None:
     data = bench.model_dump(mode="json")
     for name, entry in data["instruments"].items():
         was = stored["instruments"].get(name, entry)
-        changes += [f"{name}'s {key} differ" for key in ("channels", "scale") if entry[key] != was[key]]
-    if (data["pack"] or {}).get("capacity_kwh") != (stored["pack"] or {}).get("capacity_kwh"):
-        changes.append("pack.capacity_kwh differs")
+        changes += [f"{name}'s {key} differ" for key in ("channels", "scale", "serves") if entry[key] != was[key]]
+    for pack in ("pack", "buffer_pack"):
+        if (data[pack] or {}).get("capacity_kwh") != (stored[pack] or {}).get("capacity_kwh"):
+            changes.append(f"{pack}.capacity_kwh differs")
     if changes:
         raise InputError(f"{bench.name} is not the bench of {record.folder}: {'; '.join(changes)}; start a new run")
 
@@ -72,4 +76,12 @@ def _position(record: Record, scenario: Scenario) -> Position:
     plans = record.table("plans").fillna({"low_kw": -math.inf, "high_kw": math.inf})
     current = plans[plans["step"] == starts_s.searchsorted(last["time_s"], side="right") - 1]
     action = Action(*current[["action", "low_kw", "high_kw"]].iloc[-1]) if len(current) else None
-    return Position(last["soc_kwh"], last["time_s"], empty_soc, action)
+    past = [pair for chunk in record.samples() for pair in _turns(chunk)]
+    buffer = (last["buffer_soc_kwh"], record.meta.get("buffer_empty_soc"))
+    return Position(last["soc_kwh"], last["time_s"], empty_soc, action, *buffer, last["heater_kwh"], past)
+
+
+def _turns(samples: pd.DataFrame) -> Iterator[tuple[int, float]]:
+    """The state of charge at the end of each profile step, from which the day's cycles are counted."""
+    ends = samples.groupby("profile_row")["soc_kwh"].last()
+    return zip(ends.index, ends, strict=True)

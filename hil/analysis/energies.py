@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hil.model.metering import Array, deficit_and_surplus, house_powers, import_and_export
+from hil.model.metering import Array, HousePowers, deficit_and_surplus, house_powers, import_and_export
 from hil.model.summary import FLOWS
 from hil.scenario import Scenario
 
@@ -19,6 +19,7 @@ PATHS = {
     "discharge": ("battery_dc", "battery_ac", -1),
 }
 _POWER_BINS = 25
+_SERVED_WITHIN = 0.02  # of the load, for the errors of the AC load and its meter
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ def integrate(chunks: Iterable[pd.DataFrame], scenario: Scenario, meta: Mapping[
         held = readings.tail(1)
         power_kw = {name.removesuffix("_w"): readings[name].to_numpy() * kw_per_w for name in readings.columns}
         flows_kw = _flows_kw(power_kw, scenario)
-        steps.append(_step_sums(samples, power_kw, flows_kw, kw_per_w))
+        steps.append(_step_sums(samples, power_kw, flows_kw, kw_per_w, scenario, limits))
         paths += [_path_sums(_single_paths(samples), path, scenario, meta["power_scale"]) for path in PATHS]
         for (index, (point, limit)), kind, side in product(enumerate(limits.items()), (0, 1), (0, 1)):
             error_kw = limit["offset_w"] * kw_per_w if kind else limit["of_reading"] * power_kw[point]
@@ -79,11 +80,41 @@ def _flows_kw(power_kw: Mapping[str, Array], scenario: Scenario) -> Array:
         imported, exported = import_and_export(*deficit_and_surplus(house.load, generation, "gross"), battery)
     else:
         imported, exported = np.maximum(house.grid, 0), np.maximum(-house.grid, 0)
+    imported = imported / (scenario.settings.grid.rectifier_efficiency or 1)
     return np.array([imported, exported, house.load, generation])
 
 
-def _step_sums(samples: pd.DataFrame, power_kw: Mapping[str, Array], flows_kw: Array, kw_per_w: float) -> pd.DataFrame:
-    battery_kw, setpoint_kw = house_powers(power_kw).battery, samples["setpoint_w"] * kw_per_w
+def _cover_kw(
+    samples: pd.DataFrame, house: HousePowers, kw_per_w: float, scenario: Scenario, limits: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The rates behind the cover factor's parts and an outage's figures, where the scenario has them."""
+    settings, rows, rates = scenario.settings, samples["profile_row"].to_numpy(), {}
+    element_kw = samples["heater_setpoint_w"].to_numpy() * kw_per_w if settings.profiles.hot_water else 0.0
+    if settings.profiles.hot_water:
+        rates["hot_water_kwh"] = scenario.column("hot_water_kw")[rows] - element_kw
+    if settings.profiles.hot_water or settings.buffer_battery.capacity_kwh:
+        deficit_kw = np.maximum(house.load - house.generation, 0)
+        rates["direct_kwh"] = np.clip(house.generation, 0, np.maximum(house.load - element_kw, 0))
+        rates["from_battery_kwh"] = np.clip(-house.battery, 0, deficit_kw)
+        rates["from_buffer_kwh"] = np.clip(-house.buffer, 0, deficit_kw - rates["from_battery_kwh"])
+    if scenario.column("outage").any():
+        outage, wanted_kw = scenario.column("outage")[rows], scenario.column("load_kw")[rows] + element_kw
+        offset_kw = limits.get("load", {}).get("offset_w", 0.0) * kw_per_w
+        short = wanted_kw - house.load > _SERVED_WITHIN * wanted_kw + offset_kw
+        rates |= {"unserved_kwh": outage * short * (wanted_kw - house.load), "served_h": outage * ~short}
+    return rates
+
+
+def _step_sums(
+    samples: pd.DataFrame,
+    power_kw: Mapping[str, Array],
+    flows_kw: Array,
+    kw_per_w: float,
+    scenario: Scenario,
+    limits: Mapping[str, Any],
+) -> pd.DataFrame:
+    house = house_powers(power_kw)
+    battery_kw, setpoint_kw = house.battery, samples["setpoint_w"] * kw_per_w
     dc_kw = power_kw.get("battery_dc", battery_kw)
     rates = {
         "hours": 1.0,
@@ -94,6 +125,7 @@ def _step_sums(samples: pd.DataFrame, power_kw: Mapping[str, Array], flows_kw: A
         "charge_loss_kwh": (battery_kw - dc_kw) * (setpoint_kw > 0),
         "discharge_loss_kwh": (battery_kw - dc_kw) * (setpoint_kw < 0),
         "standby_kwh": battery_kw * (setpoint_kw == 0),
+        **_cover_kw(samples, house, kw_per_w, scenario, limits),
     }
     energies = pd.DataFrame(rates).mul(samples["duration_s"] / 3600, axis=0)
     by_row = samples["profile_row"]

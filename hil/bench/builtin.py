@@ -9,6 +9,7 @@ from hil.bench.scale import Scale
 from hil.loading import load_scenario
 from hil.scenario import Scenario
 from hil.schema import parse
+from hil.settings import Storage
 from hil.virtual.bench import VirtualBench
 from hil.virtual.spec import PlantSpec
 
@@ -28,30 +29,58 @@ def plant_for(scenario: Scenario | None, scale: Scale, table: Mapping[str, Any],
         own = _ideal(scenario or load_scenario()) | own
     if not scenario:
         return parse(PlantSpec, _UNSIZED | own, f"{source}: virtual")
-    battery, demand = scenario.settings.battery, demand_of(scenario, 400, scale)
-    by_energy = battery.capacity_kwh / scale.energy / (_MODULE_KWH * (_SOC_MAX - _SOC_MIN))
-    by_power = demand.battery_w / (0.8 * _MODULE_A * _PACK_MIN_V)
-    pv_w = max(scenario.settings.pv.peak_kw * 1000 * scale.power, float(demand.pv_w.max()))
-    sized = {
-        "modules": min(max(math.ceil(max(by_energy, by_power)), 1), _MOST_MODULES),
-        "pv_rated_w": min(max(pv_w, 1000), 15_000),
-        "battery_rated_w": min(max(demand.battery_w, 1000), _MOST_W.get(str(own.get("storage")), _MOST_W["pack"])),
+    settings, demand = scenario.settings, demand_of(scenario, 400, scale)
+    pv_w = max(settings.pv.peak_kw * 1000 * scale.power, float(demand.pv_w.max()))
+    most_w = _MOST_W.get(str(own.get("storage")), _MOST_W["pack"])
+    sized: dict[str, Any] = _store(settings.battery, scale, own, most_w) | {"pv_rated_w": min(max(pv_w, 1000), 15_000)}
+    sized["backup"] = bool(demand.outage.any())
+    if demand.wind_w.any():
+        sized["wind"] = {"rated_w": min(max(math.ceil(demand.wind_w.max()), 1000), 15_000)}
+        sized["wind"] |= {"loss": {}} if ideal else {}
+    if demand.buffer_w:
+        sized["buffer"] = _store(settings.buffer_battery, scale, own.get("buffer"), _MOST_W["pack"])
+        sized["buffer"] |= _losses(settings.buffer_battery) if ideal else {}
+    return parse(PlantSpec, _merged(sized, own), f"{source}: virtual")
+
+
+def _merged(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(keys) | {
+        key: keys[key] | value if isinstance(value, dict) and isinstance(keys.get(key), dict) else value
+        for key, value in changes.items()
     }
-    spec = parse(PlantSpec, sized | own, f"{source}: virtual")
-    whole_kwh = spec.modules * _MODULE_KWH * scale.energy
+
+
+def _store(battery: Storage, scale: Scale, own: object, most_w: float) -> dict[str, Any]:
+    """An inverter and a pack that fit a battery, and hold its initial state."""
+    power_w = battery.peak_kw * 1000 * scale.power
+    by_energy = battery.capacity_kwh / scale.energy / (_MODULE_KWH * (_SOC_MAX - _SOC_MIN))
+    modules = min(max(math.ceil(max(by_energy, power_w / (0.8 * _MODULE_A * _PACK_MIN_V))), 1), _MOST_MODULES)
+    if isinstance(own, dict) and isinstance(own.get("modules"), int | float) and own["modules"] > 0:
+        modules = own["modules"]
+    whole_kwh = modules * _MODULE_KWH * scale.energy
     empty_soc = max((_SOC_MIN + _SOC_MAX - battery.capacity_kwh / whole_kwh) / 2, _SOC_MIN)
     initial_soc = min(empty_soc + battery.initial_kwh / whole_kwh, _SOC_MAX)
-    return spec if "initial_soc" in own else spec.model_copy(update={"initial_soc": initial_soc})
+    return {"modules": modules, "battery_rated_w": min(max(power_w, 1000), most_w), "initial_soc": initial_soc}
+
+
+def _losses(battery: Storage) -> dict[str, Any]:
+    efficiencies = {"charge_loss": battery.charge_efficiency, "discharge_loss": battery.discharge_efficiency}
+    return {key: {"linear": 1 / efficiency - 1} for key, efficiency in efficiencies.items()}
+
+
+def _pack(modules: int, rated_w: float) -> dict[str, float]:
+    return {
+        "capacity_kwh": round(modules * _MODULE_KWH, 3),
+        "voltage_min_v": _PACK_MIN_V,
+        "voltage_max_v": _PACK_MAX_V,
+        "current_a": float(math.ceil(1.3 * rated_w / _PACK_MIN_V)),
+        "soc_min": _SOC_MIN,
+        "soc_max": _SOC_MAX,
+    }
 
 
 def _ideal(scenario: Scenario) -> dict[str, Any]:
     """The plant that equals the scenario's model, seen through meters without error."""
-    battery, pv = scenario.settings.battery, scenario.settings.pv
-    efficiencies = {
-        "pv_loss": pv.inverter_efficiency,
-        "charge_loss": battery.charge_efficiency,
-        "discharge_loss": battery.discharge_efficiency,
-    }
     absent = (
         "meter_error",
         "pv_loss_per_100_v",
@@ -63,7 +92,9 @@ def _ideal(scenario: Scenario) -> dict[str, Any]:
         "tracker_s",
         "module_resistance_ohm",
     )
-    losses = {key: {"linear": 1 / efficiency - 1} for key, efficiency in efficiencies.items()}
+    losses = _losses(scenario.settings.battery) | {
+        "pv_loss": {"linear": 1 / scenario.settings.pv.inverter_efficiency - 1}
+    }
     return losses | dict.fromkeys(absent, 0.0) | {"tracker_efficiency": 1.0, "flat_ocv": True}
 
 
@@ -78,21 +109,14 @@ def describe(virtual: VirtualBench, changes: Mapping[str, Any]) -> dict[str, Any
         "tick_s": 30.0 if spec.models.inverter == "victron-ess" else 60.0,  # its timer is fixed at 60 s
         "start_up_s": 3.0,
         "settle_s": 3.0 if spec.dead_time_s or spec.lag_s or spec.tracker_s else 0.05,
-        "grid": {"phases": spec.phases, "voltage_max_v": 300.0},
+        "grid": {"phases": spec.phases, "voltage_max_v": 300.0, "islanding": spec.backup},
         "pv": {
             "vmp_v": min(lowest_v + 70, 780.0),
             "vmp_min_v": lowest_v,
             "vmp_max_v": min(lowest_v + 220, 780.0),
             "rated_kw": spec.pv_rated_w / 1000,
         },
-        "pack": {
-            "capacity_kwh": round(spec.modules * _MODULE_KWH, 3),
-            "voltage_min_v": _PACK_MIN_V,
-            "voltage_max_v": _PACK_MAX_V,
-            "current_a": float(math.ceil(1.3 * spec.battery_rated_w / _PACK_MIN_V)),
-            "soc_min": _SOC_MIN,
-            "soc_max": _SOC_MAX,
-        },
+        "pack": _pack(spec.modules, spec.battery_rated_w),
         "limits": {
             "pv_voltage_v": 1000.0,
             "pv_current_a": 15.0,
@@ -103,6 +127,14 @@ def describe(virtual: VirtualBench, changes: Mapping[str, Any]) -> dict[str, Any
         },
         "instruments": instruments,
     }
-    for key, value in changes.items():
-        keys[key] = keys[key] | value if isinstance(value, dict) and isinstance(keys.get(key), dict) else value
-    return keys
+    if spec.wind:
+        wind_kw = min(1.1 * spec.wind.rated_w / 1000, 15.0)
+        keys["limits"] |= {
+            "wind_voltage_v": 1000.0,
+            "wind_current_a": min(1.5 * wind_kw, 15.0),
+            "wind_power_kw": wind_kw,
+        }
+    if spec.buffer:
+        keys["buffer_pack"] = _pack(spec.buffer.modules, spec.buffer.battery_rated_w)
+        keys["limits"]["buffer_power_kw"] = spec.buffer.battery_rated_w / 1000
+    return _merged(keys, changes)

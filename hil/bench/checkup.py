@@ -40,7 +40,7 @@ def _examine(rig: Rig, name: str, peaks: Peaks | None, timed: bool) -> Finding:
         part.device.connect()
         if isinstance(part, roles.Monitored):
             rated = part.device.ratings().model_dump()
-            for key, limit in rig.bench.limits_of(part.device.definition.role).items():
+            for key, limit in rig.bench.limits_of(rig.bench.instruments[name].role).items():
                 if rated[key] and limit > rated[key] * 1.001:
                     raise InputError(f"its rated {key} is {rated[key]:g}, but [limits] needs {limit:.4g}; lower that")
             if isinstance(part, roles.Grid | roles.Load) and peaks and 0 < (rated["voltage_v"] or 0) < peaks["grid"][0]:
@@ -67,4 +67,6 @@ def if_the_computer_dies(bench: BenchFile) -> list[str]:
     lines = [f"If this computer dies, {name}: {effect}" for name, effect in watchdogs.items() if effect]
     if unguarded := [name for name, effect in watchdogs.items() if not effect]:
         lines.insert(0, f"If this computer dies, these have no watchdog and stay on: {', '.join(unguarded)}")
+    if bench.grid.islanding:
+        lines.append("The inverter's backup output can stay live after any shutdown; isolate it by hand")
     return lines

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
@@ -12,16 +12,26 @@ from hil.drivers.roles import Channel
 from hil.errors import InputError
 from hil.schema import Fraction, NonNegative, Positive, Table
 
-Point = Literal["pv_dc", "pv_ac", "battery_dc", "battery_ac", "inverter_ac", "load", "grid"]
+Point = Literal[
+    "pv_dc", "pv_ac", "battery_dc", "battery_ac", "inverter_ac", "load", "grid",
+    "wind_dc", "wind_ac", "buffer_dc", "buffer_ac",
+]  # fmt: skip
+Job = Role | Literal["wind_source", "buffer_inverter", "buffer_bms"]
 POINTS: tuple[Point, ...] = get_args(Point)
 Peaks = Mapping[str, tuple[float, float]]  # the highest volts and amperes at each measuring point
 PLACEHOLDER = "CHANGE-ME"
 _SHARED_ROLES = ("load", "meter")
+_JOBS: dict[tuple[str | None, Role], Job] = {
+    ("wind", "pv_source"): "wind_source",
+    ("buffer", "battery_inverter"): "buffer_inverter",
+    ("buffer", "bms"): "buffer_bms",
+}
 
 
 class Instrument(Table):
     model: str
     address: str
+    serves: Literal["wind", "buffer"] | None = None
     timeout_s: Positive | None = None
     spacing_s: NonNegative | None = None
     baud: int | None = None
@@ -35,12 +45,12 @@ class Instrument(Table):
         return load_definition(self.model)
 
     @property
-    def role(self) -> Role:
-        return self.definition.role
+    def role(self) -> Job:
+        return _JOBS.get((self.serves, self.definition.role), self.definition.role)
 
     @property
     def switched(self) -> bool:
-        return self.role not in ("meter", "bms", "pv_inverter")
+        return self.definition.role not in ("meter", "bms", "pv_inverter")
 
     @property
     def calibrated_iso(self) -> str | None:
@@ -63,6 +73,10 @@ class Instrument(Table):
     def check(self) -> None:
         if PLACEHOLDER in self.address:
             raise ValueError(f"the address still says {PLACEHOLDER}; put in the instrument's own, or remove its table")
+        if self.serves and self.role == self.definition.role:
+            raise ValueError(
+                "a PV emulator can serve the wind, and a battery inverter or BMS the buffer; remove serves"
+            )
         if bool(self.channels) != (self.definition.role == "meter"):
             raise ValueError("a meter, and only a meter, takes channels, such as channels = { grid = 1 }")
         for point, scale in self.scale.items():
@@ -84,6 +98,10 @@ class Limits(Table):
     load_power_kw: NonNegative = 0.0
     battery_power_kw: NonNegative = 0.0
     grid_power_kw: NonNegative = 0.0
+    wind_voltage_v: NonNegative = 0.0
+    wind_current_a: NonNegative = 0.0
+    wind_power_kw: NonNegative = 0.0
+    buffer_power_kw: NonNegative = 0.0
     inverter_power_kw: Positive | None = None  # the AC side of a hybrid
 
 
@@ -92,6 +110,7 @@ class GridSettings(Table):
     frequency_hz: Annotated[float, Field(ge=45, le=65)] = 50.0
     phases: Literal[1, 3] = 1
     voltage_max_v: Annotated[float, Field(le=300)] | None = None  # the most that a grid test may apply
+    islanding: bool = False  # the battery inverter carries the load while the grid simulator is off
 
     def check(self) -> None:
         if self.voltage_max_v is not None and self.voltage_max_v < self.voltage_v:
@@ -154,15 +173,28 @@ class BenchFile(Table):
     grid: GridSettings = GridSettings()
     pv: PvSettings = PvSettings()
     pack: Pack | None = None
+    buffer_pack: Pack | None = None
     limits: Limits
     instruments: dict[str, Instrument]
 
-    def names(self, role: Role) -> list[str]:
+    def names(self, role: Job) -> list[str]:
         return [name for name, entry in self.instruments.items() if entry.role == role]
 
     @property
     def points(self) -> list[Point]:
         return [point for entry in self.instruments.values() for point in entry.channels]
+
+    @cached_property
+    def buffer(self) -> "BenchFile":
+        """The buffer battery as a bench of its own, in the first battery's place."""
+        own = {
+            name: entry.model_copy(update={"serves": None})
+            for name, entry in self.instruments.items()
+            if entry.serves == "buffer"
+        }
+        limits = Limits(battery_power_kw=self.limits.buffer_power_kw)
+        changed: dict[str, Any] = {"pack": self.buffer_pack, "buffer_pack": None, "limits": limits, "instruments": own}
+        return BenchFile.model_construct(**{key: getattr(self, key) for key in BenchFile.model_fields} | changed)
 
     @cached_property
     def hybrid(self) -> bool:
@@ -191,12 +223,16 @@ class BenchFile(Table):
         sources = self.names("bms") or ([] if self.names("dc_supply") else self.names("battery_inverter"))
         return max((self.instruments[name].definition.soc_step or 0.0 for name in sources), default=0.0)
 
-    def limits_of(self, role: Role) -> dict[str, float]:
+    def limits_of(self, role: Job) -> dict[str, float]:
         """The limits as one instrument of this role must hold them. AC currents are per phase."""
         limits, pack, grid_v = self.limits, self.pack, self.grid.voltage_v
         match role:
             case "pv_source":
                 most = (limits.pv_voltage_v, limits.pv_current_a, limits.pv_power_kw * 1000)
+            case "wind_source":
+                most = (limits.wind_voltage_v, limits.wind_current_a, limits.wind_power_kw * 1000)
+            case "buffer_inverter":
+                return {"power_w": limits.buffer_power_kw * 1000}
             case "dc_supply" if pack:
                 # Discharging draws the inverter's losses on top of its AC power.
                 most = (pack.voltage_max_v, pack.current_a, limits.battery_power_kw * 1000 / 0.85)
@@ -212,22 +248,26 @@ class BenchFile(Table):
         return dict(zip(("voltage_v", "current_a", "power_w"), most, strict=True))
 
     def peaks(self, pv_v: float = 0, pv_a: float = 0, load_w: float = 0, battery_w: float = 0) -> Peaks:
-        """What each meter input sees at these powers."""
-        pv_w, grid_v, pack = pv_v * pv_a, self.grid.voltage_v, self.pack
+        """What each meter input sees at these powers, with the wind and the buffer at their limits."""
+        pv_w, grid_v, limits = pv_v * pv_a, self.grid.voltage_v, self.limits
+        wind_w, buffer_w = 1000 * limits.wind_power_kw, 1000 * limits.buffer_power_kw
         ac_w = {
             "pv_ac": pv_w,
             "battery_ac": battery_w,
             "inverter_ac": pv_w + battery_w,
             "load": load_w,
-            "grid": max(pv_w, load_w) + battery_w,
+            "grid": max(pv_w + wind_w + buffer_w, load_w) + battery_w,
+            "wind_ac": wind_w,
+            "buffer_ac": buffer_w,
         }
         peaks = {point: (grid_v, watts / grid_v / self.grid.phases) for point, watts in ac_w.items()}
-        battery_dc = (pack.voltage_max_v, battery_w / pack.voltage_min_v) if pack else (0.0, 0.0)
-        return peaks | {"pv_dc": (pv_v, pv_a), "battery_dc": battery_dc}
+        for point, pack, watts in (("battery_dc", self.pack, battery_w), ("buffer_dc", self.buffer_pack, buffer_w)):
+            peaks[point] = (pack.voltage_max_v, watts / pack.voltage_min_v) if pack else (0.0, 0.0)
+        return peaks | {"pv_dc": (pv_v, pv_a), "wind_dc": (limits.wind_voltage_v, limits.wind_current_a)}
 
     def check(self) -> None:
         self._check_points()
-        for role in get_args(Role):
+        for role in (*get_args(Role), *_JOBS.values()):
             if role not in _SHARED_ROLES and len(names := self.names(role)) > 1:
                 raise InputError(f"instruments {' and '.join(names)} are both the {role}; keep one")
         for point in POINTS:
@@ -241,6 +281,10 @@ class BenchFile(Table):
             raise ValueError("a battery inverter and the [pack] table go together; add the missing one")
         if not self.pack and (self.names("bms") or self.names("dc_supply")):
             raise ValueError("a BMS or a DC supply needs the [pack] table and a battery inverter")
+        if bool(self.buffer_pack) != bool(self.names("buffer_inverter")) or (
+            self.names("buffer_bms") and not self.buffer_pack
+        ):
+            raise ValueError('[buffer_pack] and a battery inverter with serves = "buffer" go together; add the other')
 
     @property
     def _dc_only(self) -> bool:
@@ -261,6 +305,7 @@ class BenchFile(Table):
         """The load may go unmetered: it follows from the others."""
         pv, battery = ("pv_dc", "battery_dc") if self.hybrid else ("pv_ac", "battery_ac")
         needed: dict[str, object] = {"grid": not self._dc_only, pv: self.names("pv_source")}
+        needed |= {"wind_ac": self.names("wind_source"), "buffer_ac": self.buffer_pack}
         needed[battery] = (self.pack and not self.cycler) or self.hybrid
         for point, part in ({"battery_dc": self.names("dc_supply")} | needed).items():
             if part and point not in self.points:

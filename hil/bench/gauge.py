@@ -46,9 +46,13 @@ class Gauge:
         return self.soc_kwh
 
 
-def bring_to(live: Live, soc: float, power_w: float, tolerance: float) -> None:
+def bring_to(live: Live, soc: float, power_w: float, tolerance: float, buffer: bool = False) -> None:
     """Charge from the grid or discharge into it, until the pack is at `soc` or has passed it."""
-    bench, start = live.bench, live.reading.soc
+
+    def now() -> float:
+        return live.reading.buffer_soc if buffer else live.reading.soc
+
+    bench, start = live.bench.buffer if buffer else live.bench, now()
     assert bench.pack
     if not abs(soc - start) > tolerance:
         return
@@ -58,11 +62,12 @@ def bring_to(live: Live, soc: float, power_w: float, tolerance: float) -> None:
     needs_s = abs(soc - start) * whole_ws / power_w
     live.recorder.event("info", f"bringing the pack from {start:.1%} to {soc:.1%}, in about {needs_s / 60:.0f} min")
     give_up_s = live.clock.now_s() + 5 * needs_s + 20 * (bench.tick_s + bench.response_s)
-    while not (left := sign * (soc - live.reading.soc)) <= tolerance / 2:
+    while not (left := sign * (soc - now())) <= tolerance / 2:
         if live.clock.now_s() > give_up_s:
-            raise BenchError(f"the pack stays at {live.reading.soc:.1%}, short of {soc:.1%}")
+            raise BenchError(f"the pack stays at {now():.1%}, short of {soc:.1%}")
         # Slow down on the approach, so that neither a long tick nor the inverter's lag overshoots.
         approach_w = left * whole_ws / (bench.tick_s + bench.settle_s) if math.isfinite(left) else 0.0
         wanted_w = sign * min(max(approach_w, _LEAST_SHARE * power_w), power_w)
-        live.tick(Commands(battery_w=wanted_w), live.clock.now_s() + bench.tick_s, Label("conditioning"))
+        commands = Commands(buffer_w=wanted_w) if buffer else Commands(battery_w=wanted_w)
+        live.tick(commands, live.clock.now_s() + bench.tick_s, Label("conditioning"))
     live.hold(Commands(), bench.settle_s, "conditioning")

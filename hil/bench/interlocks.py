@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from hil.bench.config import BenchFile
 from hil.bench.rig import Commands
@@ -43,19 +43,32 @@ class Interlocks:
         self._last_pv: dict[str, tuple[float, float]] = {}
         self._last_soc, self._unseen_kwh, self._last_s = math.nan, 0.0, math.nan
         self.inverters_follow = True
+        self._buffer = Interlocks(bench.buffer) if bench.buffer_pack else None
 
     def check(self, reading: Reading, commands: Commands, now_s: float) -> None:
+        problems = self._problems(reading, commands, now_s, self._meters(reading, commands, now_s))
+        if self._buffer:
+            self._buffer.inverters_follow = self.inverters_follow
+            found = self._buffer._problems(reading.buffer, Commands(battery_w=commands.buffer_w), now_s, ())
+            problems += [f"buffer battery: {problem}" for problem in found]
+        if problems:
+            raise BenchError("; ".join(problems))
+
+    def _problems(
+        self, reading: Reading, commands: Commands, now_s: float, others: Iterable[tuple[str, float, str]]
+    ) -> list[str]:
+        """Those of one battery, and the `others` that have lasted."""
         power_w = reading.power_w
         battery_w = power_w.get("battery_ac", power_w.get("battery_dc", 0.0))
         suspicions = [
             *self._missing(reading),
-            *self._battery_response(battery_w, commands.battery_w, now_s),
-            *self._meters(reading, commands, battery_w, now_s),
+            *self._battery_response(battery_w, commands, now_s),
+            *others,
+            *self._bms(reading, battery_w),
         ]
         self._since_s = {key: self._since_s.get(key, now_s) for key, _, _ in suspicions}
         lasting = [message for key, limit_s, message in suspicions if now_s - self._since_s[key] >= limit_s]
-        if problems := [*reading.faults, *self._cells(reading), *self._charge(reading, battery_w, now_s), *lasting]:
-            raise BenchError("; ".join(problems))
+        return [*reading.faults, *self._cells(reading), *self._charge(reading, battery_w, now_s), *lasting]
 
     def _outside(self, value_w: float, low_w: float, high_w: float, rated_kw: float) -> bool:
         slack_w = _OF_RATING * 1000 * rated_kw + _LEAST_W
@@ -69,9 +82,14 @@ class Interlocks:
             if math.isnan(value):
                 yield f"missing {name}", _STALE_S, f"there is no valid reading of {name}"
 
-    def _battery_response(self, battery_w: float, setpoint_w: float, now_s: float) -> Iterator[tuple[str, float, str]]:
+    def _battery_response(self, battery_w: float, commands: Commands, now_s: float) -> Iterator[tuple[str, float, str]]:
+        setpoint_w, rated_kw = commands.battery_w, self._bench.limits.battery_power_kw
+        if commands.outage:  # the inverter follows the island, not its setpoint
+            self._battery.update(battery_w if math.isfinite(battery_w) else 0.0, now_s)
+            if self._outside(battery_w, -1000 * rated_kw, 1000 * rated_kw, rated_kw):
+                yield "island", self._bench.settle_s, f"the island takes {battery_w:.0f} W, beyond the battery's limit"
+            return
         low_w, high_w = self._battery.update(setpoint_w, now_s)
-        rated_kw = self._bench.limits.battery_power_kw
         if not self._outside(battery_w, low_w, high_w, rated_kw):
             return
         seen = f"{battery_w:.0f} W are measured for a setpoint of {setpoint_w:.0f} W"
@@ -81,35 +99,42 @@ class Interlocks:
         elif self.inverters_follow:
             yield "ignored", self._bench.settle_s, f"the inverter ignores its setpoint: {seen}"
 
-    def _meters(
-        self, reading: Reading, commands: Commands, battery_w: float, now_s: float
-    ) -> Iterator[tuple[str, float, str]]:
+    def _meters(self, reading: Reading, commands: Commands, now_s: float) -> Iterator[tuple[str, float, str]]:
         """Readings that contradict the commands or each other are frozen or wired wrongly."""
         power_w, limits, limit_s = reading.power_w, self._bench.limits, self._bench.response_s
         house = house_powers({"grid": math.nan} | power_w)  # a cycler needs no grid
+        low_w, high_w = self._load.update(commands.load_w, now_s)
+        # An island that falls short of its load is a result, not a fault.
         if (
-            self._outside(house.load, *self._load.update(commands.load_w, now_s), limits.load_power_kw)
+            self._outside(house.load, 0 if commands.outage else low_w, high_w, limits.load_power_kw)
             and not commands.grid
         ):
             yield "load", limit_s, f"the load measures {house.load:.0f} W, but {commands.load_w:.0f} W are set"
-        balance_w = house.load + house.battery - house.generation
+        balance_w = house.load + house.battery + house.buffer - house.generation
         if self._outside(house.grid, balance_w, balance_w, limits.grid_power_kw):
             yield "balance", limit_s, f"the grid measures {house.grid:.0f} W, but the other meters {balance_w:.0f} W"
-        if pack := reading.pack:
-            pack_w = pack.voltage_v * pack.current_a
-            if self._outside(pack_w, battery_w, battery_w, limits.battery_power_kw):
-                yield "bms", limit_s, f"the BMS reports {pack_w:.0f} W, but {battery_w:.0f} W are measured"
-            if not -pack.discharge_limit_a * 1.1 - 1 <= pack.current_a <= pack.charge_limit_a * 1.1 + 1:
-                yield "bms limit", self._bench.settle_s, f"{pack.current_a:.1f} A is beyond the BMS's own limit"
-        for point in ("pv_dc", "pv_ac"):
-            value_w = power_w.get(point, math.nan)
+        if commands.outage and self._outside(house.grid, 0, 0, 0):
+            yield "outage", self._bench.settle_s, f"the grid carries {house.grid:.0f} W during an outage"
+        for point in ("pv_dc", "pv_ac", "wind_dc", "wind_ac"):
+            if point not in power_w:
+                continue
+            value_w, solar = power_w[point], point.startswith("pv")
+            now_w, rated_kw = (commands.pv_w, limits.pv_power_kw) if solar else (commands.wind_w, limits.wind_power_kw)
             last_w, offered_w = self._last_pv.get(point, (math.nan, 0.0))
-            if value_w != last_w or commands.pv_limit_w is not None or not self.inverters_follow:
-                self._last_pv[point] = (value_w, commands.pv_w)
-            elif value_w and self._outside(commands.pv_w, offered_w, offered_w, limits.pv_power_kw):
+            if value_w != last_w or (solar and commands.pv_limit_w is not None) or not self.inverters_follow:
+                self._last_pv[point] = (value_w, now_w)
+            elif value_w and self._outside(now_w, offered_w, offered_w, rated_kw):
                 yield point, limit_s, f"{point} is frozen at {value_w:.0f} W"
-            if self._outside(value_w, 0, math.inf, limits.pv_power_kw):
+            if self._outside(value_w, 0, math.inf, rated_kw):
                 yield f"{point} sign", limit_s, f"{point} measures {value_w:.0f} W; check its sign"
+
+    def _bms(self, reading: Reading, battery_w: float) -> Iterator[tuple[str, float, str]]:
+        if pack := reading.pack:
+            bench, pack_w = self._bench, pack.voltage_v * pack.current_a
+            if self._outside(pack_w, battery_w, battery_w, bench.limits.battery_power_kw):
+                yield "bms", bench.response_s, f"the BMS reports {pack_w:.0f} W, but {battery_w:.0f} W are measured"
+            if not -pack.discharge_limit_a * 1.1 - 1 <= pack.current_a <= pack.charge_limit_a * 1.1 + 1:
+                yield "bms limit", bench.settle_s, f"{pack.current_a:.1f} A is beyond the BMS's own limit"
 
     def _cells(self, reading: Reading) -> list[str]:
         state, limits = reading.pack, self._bench.pack

@@ -30,6 +30,7 @@ class Label(NamedTuple):
     time_s: float | None = None
     duration_s: float = 0.0
     profile_row: int | None = None
+    heater_kwh: float | None = None
 
 
 def allowed_w(power_w: float, pack: PackState | None) -> float:
@@ -47,6 +48,7 @@ class Live:
         self.commands, self.reading = Commands(), Reading()
         self.error_limits: dict[str, dict[str, Any]] = {}
         self.stored_kwh: Callable[[Reading, float], float | None] = lambda reading, profile_s: None
+        self.buffer_kwh: Callable[[Reading, float], float | None] = self.stored_kwh
 
     def choose_ranges(self, peaks: Peaks) -> None:
         self.error_limits = {point: asdict(limit) for point, limit in self.rig.choose_ranges(peaks).items()}
@@ -56,7 +58,10 @@ class Live:
     ) -> Reading:
         """Apply the commands, wait until `due_s` on the clock, then read, record and check."""
         self._pulse()
-        self.commands = commands._replace(battery_w=round(allowed_w(commands.battery_w, self.reading.pack)))
+        self.commands = commands._replace(
+            battery_w=round(allowed_w(commands.battery_w, self.reading.pack)),
+            buffer_w=round(allowed_w(commands.buffer_w, self.reading.buffer_pack)),
+        )
         self.rig.apply(self.commands)
         self.clock.wait_until(due_s, self._pulse, busy)
         return self.look(label, self.clock.now_s() - due_s)
@@ -95,6 +100,11 @@ class Live:
             cell_min_v=min(pack.cells_v, default=None) if pack else None,
             cell_max_v=max(pack.cells_v, default=None) if pack else None,
             temperature_max_c=max(pack.temperatures_c, default=None) if pack else None,
+            wind_offered_w=commands.wind_w,
+            buffer_setpoint_w=commands.buffer_w,
+            buffer_soc_kwh=self.buffer_kwh(reading, label.duration_s),
+            heater_setpoint_w=commands.heater_w,
+            heater_kwh=label.heater_kwh,
         )
         self.recorder.sample(sample, reading.power_w)
         self.interlocks.check(reading, commands, now_s)

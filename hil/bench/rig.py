@@ -51,6 +51,14 @@ class Commands(NamedTuple):
     grid: tuple[float, float] | None = None  # volts and hertz
     supply_v: float | None = None
     loads_on: bool = True  # loads fault on a grid that is far from nominal, so a grid test takes them off
+    wind: Curve[float] | None = None
+    buffer_w: float = 0.0
+    heater_w: float = 0.0  # the part of `load_w` that is the water heater's element
+    outage: bool = False
+
+    @property
+    def wind_w(self) -> float:
+        return self.wind.vmp_v * self.wind.imp_a if self.wind else 0.0
 
     @property
     def pv_w(self) -> float:
@@ -70,8 +78,10 @@ class Rig:
         self._by_kind: dict[type, Any] = {}
         self._applied = Commands()
         self._pack: PackState | None = None
-        for inverter in self.each(roles.BatteryInverter).values():
-            inverter.gives_soc = not (bench.names("bms") or bench.names("dc_supply"))
+        self._serves = {name: entry.serves for name, entry in bench.instruments.items()}
+        for name, inverter in self.each(roles.BatteryInverter).items():
+            others = bench.names("buffer_bms") if self._serves[name] else bench.names("bms") + bench.names("dc_supply")
+            inverter.gives_soc = not others
 
     def _part(self, name: str, device: Any) -> roles.Monitored | roles.Bms:
         role = device.definition.role
@@ -101,12 +111,15 @@ class Rig:
             raise BenchError("; ".join(f"{name}: {why}" for name, why in still_on.items()))
         self.crew.retrying = True
         self.crew.run(
-            {name: partial(self._configure, part, highest_grid_v) for name, part in self.each(roles.Output).items()},
+            {
+                name: partial(self._configure, name, part, highest_grid_v)
+                for name, part in self.each(roles.Output).items()
+            },
             _SET_UP_S,
         )
 
-    def _configure(self, output: roles.Output, highest_grid_v: float) -> None:
-        bench, settings = self.bench, self.bench.limits_of(output.device.definition.role)
+    def _configure(self, name: str, output: roles.Output, highest_grid_v: float) -> None:
+        bench, settings = self.bench, self.bench.limits_of(self.bench.instruments[name].role)
         if isinstance(output, roles.Grid):
             settings |= {"frequency_hz": bench.grid.frequency_hz, "phases": bench.grid.phases}
             if highest_grid_v > bench.grid.voltage_v:
@@ -127,7 +140,12 @@ class Rig:
         bench = self.bench
         watchdog_s = min(2 * bench.tick_s + bench.recover_s + 1, 3600)
         arming: dict[str, Callable[[], None]] = {
-            name: partial(inverter.configure, watchdog_s, bench.limits.battery_power_kw * 1000, bench.grid.phases)
+            name: partial(
+                inverter.configure,
+                watchdog_s,
+                bench.limits_of(bench.instruments[name].role)["power_w"],
+                bench.grid.phases,
+            )
             for name, inverter in self.each(roles.BatteryInverter).items()
         }
         arming |= {name: partial(output.arm, watchdog_s) for name, output in self.each(roles.Output).items()}
@@ -141,14 +159,19 @@ class Rig:
         """Send what has changed. The battery setpoint always goes, since it feeds the inverter's revert timer."""
         before, bench = self._applied, self.bench
         jobs = {
-            name: partial(part.set_power, commands.battery_w) for name, part in self.each(roles.BatteryInverter).items()
+            name: partial(part.set_power, commands.buffer_w if self._serves[name] else commands.battery_w)
+            for name, part in self.each(roles.BatteryInverter).items()
         }
         for name, cycler in self.each(roles.Cycler).items():
             jobs[name] = partial(cycler.set_power, commands.battery_w, self._pack)
         if before.loads_on and not commands.loads_on:
             self._switch_loads(False)
-        if commands.curve != before.curve:
-            jobs |= {name: partial(source.play, commands.curve) for name, source in self.each(roles.PvSource).items()}
+        if before.outage and not commands.outage:
+            self._switch_grid(True)
+        for name, source in self.each(roles.PvSource).items():
+            curve, was = (commands.wind, before.wind) if self._serves[name] else (commands.curve, before.curve)
+            if curve != was:
+                jobs[name] = partial(source.play, curve)
         if commands.load_w != before.load_w:
             loads = self.each(roles.Load)
             jobs |= {name: partial(load.draw, commands.load_w / len(loads)) for name, load in loads.items()}
@@ -164,7 +187,13 @@ class Rig:
         self.crew.run(jobs)
         if commands.loads_on and not before.loads_on:
             self._switch_loads(True)
+        if commands.outage and not before.outage:  # last, so that the island starts with a load that it can carry
+            self._switch_grid(False)
         self._applied = commands
+
+    def _switch_grid(self, on: bool) -> None:
+        """An outage is an open output: at 0 V the simulator would short the island."""
+        self.crew.run({name: partial(grid.switch, on) for name, grid in self.each(roles.Grid).items()})
 
     def _switch_loads(self, on: bool) -> None:
         """Loads that are off go unpolled: they latch faults about the grid, which switching on clears."""
@@ -179,7 +208,7 @@ class Rig:
     def read(self) -> Reading:
         reading = Reading()
         for name, part in self.crew.run(self._polls).items():
-            reading.add(name, part)
+            reading.add(name, part, self._serves[name] == "buffer")
         self._pack = reading.pack
         return reading
 

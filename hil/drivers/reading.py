@@ -26,10 +26,22 @@ class Reading:
     soc: float = math.nan
     pack: PackState | None = None
     faults: list[str] = field(default_factory=list)
+    buffer_soc: float = math.nan
+    buffer_pack: PackState | None = None
 
-    def add(self, name: str, other: "Reading") -> None:
+    @property
+    def buffer(self) -> "Reading":
+        """The buffer battery's readings, under the first battery's names."""
+        own_w = {f"battery{point[6:]}": value for point, value in self.power_w.items() if point.startswith("buffer")}
+        return Reading(own_w, self.buffer_soc, self.buffer_pack)
+
+    def add(self, name: str, other: "Reading", of_buffer: bool = False) -> None:
         """Take in what the instrument `name` said."""
         self.power_w |= other.power_w
         self.faults += [f"{name}: {fault}" for fault in other.faults]
-        if not math.isnan(other.soc):
+        if math.isnan(other.soc):
+            return
+        if of_buffer:
+            self.buffer_soc, self.buffer_pack = other.soc, other.pack
+        else:
             self.soc, self.pack = other.soc, other.pack

@@ -60,6 +60,7 @@ class HousePowers(NamedTuple):
     battery: Any
     grid: Any
     conversion: Any = 1.0
+    buffer: Any = 0.0
 
 
 def house_powers(measured: Mapping[str, Any]) -> HousePowers:
@@ -74,6 +75,7 @@ def house_powers(measured: Mapping[str, Any]) -> HousePowers:
         conversion = np.minimum(given / np.maximum(taken, 1e-9), 1)
         generation = pv * conversion
         battery = generation - ac
-    grid = measured["grid"]
-    load = measured["load"] if "load" in measured else grid + generation - battery
-    return HousePowers(load, generation, battery, grid, conversion)
+    grid, buffer = measured["grid"], measured.get("buffer_ac", 0.0)
+    generation = generation + measured.get("wind_ac", 0.0)
+    load = measured["load"] if "load" in measured else grid + generation - battery - buffer
+    return HousePowers(load, generation, battery, grid, conversion, buffer)

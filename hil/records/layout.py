@@ -20,7 +20,8 @@ CREATE TABLE instruments (name TEXT, model TEXT, role TEXT, address TEXT, identi
 CREATE TABLE samples (
     time_s REAL, duration_s REAL, profile_row INTEGER, clock_s REAL, unix_s REAL, late_s REAL, gap_s REAL,
     action TEXT, setpoint_w REAL, load_setpoint_w REAL, pv_offered_w REAL,
-    soc_kwh REAL, pack_soc REAL, pack_v REAL, cell_min_v REAL, cell_max_v REAL, temperature_max_c REAL
+    soc_kwh REAL, pack_soc REAL, pack_v REAL, cell_min_v REAL, cell_max_v REAL, temperature_max_c REAL,
+    wind_offered_w REAL, buffer_setpoint_w REAL, buffer_soc_kwh REAL, heater_setpoint_w REAL, heater_kwh REAL
 );
 CREATE TABLE plans (
     step INTEGER, time_s REAL, soc_kwh REAL, deadline_s REAL, planning_s REAL, status TEXT, action TEXT,

@@ -44,6 +44,11 @@ class Sample(NamedTuple):
     cell_min_v: float | None
     cell_max_v: float | None
     temperature_max_c: float | None
+    wind_offered_w: float = 0.0
+    buffer_setpoint_w: float = 0.0
+    buffer_soc_kwh: float | None = None
+    heater_setpoint_w: float = 0.0
+    heater_kwh: float | None = None
 
 
 def check_unused(folder: Path) -> None:

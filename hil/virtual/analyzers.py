@@ -19,16 +19,22 @@ def sensor_ratios(spec: PlantSpec) -> dict[str, int]:
     """Of the external current sensors, for points that carry more than an input takes."""
     ac_w = {"pv_ac": spec.pv_rated_w, "battery_ac": spec.battery_rated_w}
     ac_w["inverter_ac"] = sum(ac_w.values())
+    stores_w = {"battery_dc": spec.battery_rated_w}
+    if spec.wind:
+        ac_w["wind_ac"] = spec.wind.rated_w
+    if spec.buffer:
+        ac_w["buffer_ac"] = stores_w["buffer_dc"] = spec.buffer.battery_rated_w
     ratios = {point: math.ceil(power_w / (spec.phases * _GRID_V * _INPUT_A)) for point, power_w in ac_w.items()}
     ratios = {point: ratio for point, ratio in ratios.items() if ratio > 1}
-    return ratios | {"battery_dc": math.ceil(spec.battery_rated_w / (_LOWEST_PACK_V * _INPUT_A))}
+    return ratios | {point: math.ceil(power_w / (_LOWEST_PACK_V * _INPUT_A)) for point, power_w in stores_w.items()}
 
 
 def analyzers(plant: Plant) -> list[tuple[Device, dict[str, Any]]]:
     """Each analyzer with its `channels` and `scale`. A point takes the first one that has room for it."""
     model, ratios = _MODELS[plant.spec.models.analyzer], sensor_ratios(plant.spec)
     wirings: list[list[tuple[str, str]]] = []  # the point and its wire at each input
-    for point in filter(plant.energy.__contains__, _ORDER):
+    annex = [f"{part}_{side}" for part in ("wind", "buffer") if getattr(plant.spec, part) for side in ("dc", "ac")]
+    for point in filter(plant.energy.__contains__, (*_ORDER, *annex)):
         taken = [(point, wire) for wire in plant.wires(point)]
         if roomy := [wiring for wiring in wirings if len(wiring + taken) <= model.inputs]:
             roomy[0] += taken

@@ -91,4 +91,5 @@ class VirtualBench:
         """The outputs that are on, by the plant's own state. It still answers once closed."""
         with self._server.paused():
             names = [name for name, twin in self._twins.items() if twin.output and twin.output.on]
-            return [*names, "battery_inverter"] if self.plant.battery_inverter.active else names
+            sides = {"battery_inverter": self.plant, "buffer_inverter": self.plant.annex}
+            return names + [name for name, side in sides.items() if side and side.battery_inverter.active]

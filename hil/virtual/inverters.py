@@ -117,6 +117,7 @@ class BatteryInverter:
         self.window_w = (0.0, 0.0)  # least and most power
         self.grid_charging = False
         self.grid_target_w = 0.0
+        self.islanded = False  # it forms the grid, so it follows the house at once, whatever it is told
         self.obedience = 1  # 0 ignores the setpoint, -1 moves the wrong way
         self.lag = Lag(spec.lag_s, self.rated_w)
         self.due_s = math.inf  # when the next decision has waited out the dead time
@@ -134,7 +135,7 @@ class BatteryInverter:
         """Whether it moves power, is about to, or would if it could."""
         low_w, high_w = self.window_w
         pending = any(power_w for _, power_w in self._delayed)
-        return bool(self.lag.power_w or self._demand_w or pending or low_w > 0 or high_w < 0)
+        return bool(self.islanded or self.lag.power_w or self._demand_w or pending or low_w > 0 or high_w < 0)
 
     def scale_losses(self, pv: float, battery: float) -> None:
         self._charger.scale(battery)
@@ -157,10 +158,15 @@ class BatteryInverter:
             self._delayed.clear()
             self._decided_w = self._demand_w = low_w = high_w = 0.0
         self.due_s = self._delayed[0][0] if self._delayed else math.inf
+        if self.islanded:
+            low_w = high_w = min(max(self._balancing_w(pv, load_w), low_w), high_w)
         self.lag.aim(self._demand_w, low_w, high_w)
         conversion = self.convert(pv, self.lag.power_w)
         self._show(conversion)
         return conversion
+
+    def most_charge_w(self, dc_limits_w: tuple[float, float]) -> float:
+        return self._bounds_w(*dc_limits_w)[1]
 
     def _decide(self, pv: Flow, load_w: float, time_s: float) -> None:
         wanted_w, most_w = self.window_w
@@ -184,6 +190,8 @@ class BatteryInverter:
             flow = Flow(self._charger.output_w(level_w), level_w, "charge")
         elif level_w < 0:
             flow = Flow(-self._discharger.input_w(-level_w), level_w, "discharge")
+        elif self.islanded:
+            flow = Flow(0.0, level_w)
         else:
             flow = self._standby if self._powered else DEAD
         return Conversion((pv.dc_w, pv.ac_w, flow.dc_w, flow.ac_w), flow.dc_w, pv.ac_w - flow.ac_w, (pv, flow))

@@ -32,7 +32,7 @@ class ItechIt8600(Itech):
         self.number("[SOURce]:PFACtor", self, "power_factor", 1.0, 1, 1)
         self.number("[SOURce]:CFACtor", self, "crest_factor", 1.414, 1.41, 1.42)
         self.setting("INPut:[STATe]", load, "on", False, self._switch_input, lambda on: self.booleans[on])
-        self.reading("MEASure:VOLTage:RMS?", lambda: plant.grid.voltage_v)
+        self.reading("MEASure:VOLTage:RMS?", lambda: plant.voltage_v)
         self.reading("MEASure:CURRent:RMS?", self._current_a)
         self.reading("MEASure:POWer?", lambda: load.power_w)
         self.reading("MEASure:POWer:PFACtor?", lambda: float(load.power_w > 0))
@@ -48,12 +48,12 @@ class ItechIt8600(Itech):
         return on
 
     def _current_a(self) -> float:
-        return self.load.power_w / (self.plant.grid.voltage_v or 1)
+        return self.load.power_w / (self.plant.voltage_v or 1)
 
     def _frequency_hz(self) -> float:
-        return self.plant.grid.frequency_hz if self.plant.grid.voltage_v else 0.0
+        return self.plant.grid.frequency_hz if self.plant.voltage_v else 0.0
 
     def _measure_all(self) -> str:
         power_w = self.load.power_w
-        known = {1: self._current_a(), 6: self.plant.grid.voltage_v, 8: power_w, 9: power_w, 13: self._frequency_hz()}
+        known = {1: self._current_a(), 6: self.plant.voltage_v, 8: power_w, 9: power_w, 13: self._frequency_hz()}
         return "".join(self.show(known.get(field, 0.0), "") + "," for field in range(_FIELDS))

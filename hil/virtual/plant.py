@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from hil.virtual.annex import Annex
 from hil.virtual.cycler import Cycler, NoInverter
 from hil.virtual.equipment import AcLoad, DcSupply, GridSource, PvSource, Timer
 from hil.virtual.grid_support import GridSupport
@@ -56,7 +57,9 @@ class Plant:
             self.supply = cycler = Cycler(self.storage)
             self.battery_inverter = NoInverter(spec, cycler)
             self.guards.append(lambda: cycler.carry(-self._present.battery_w))
-        points = (*self.battery_inverter.points, "load", "grid")
+        self.annex = Annex(self, spec) if spec.wind or spec.buffer else None
+        self.voltage_v = 0.0  # of the AC node
+        points = (*self.battery_inverter.points, *(Annex.points if self.annex else ()), "load", "grid")
         self.energy = {point: Tally() for point in points}
         self.tallies = self.energy | {wire: Tally() for point in points for wire in self.wires(point) if wire != point}
         self._index = {wire: k for k, wire in enumerate(self.tallies)}
@@ -100,7 +103,9 @@ class Plant:
 
     def terminal(self, point: str) -> tuple[float, float]:
         """The voltage and the power at a measuring point."""
-        source = self.pv if point == "pv_dc" else self.storage if point == "battery_dc" else self.grid
+        side = self.annex if self.annex and point in Annex.points else self
+        generates = point in ("pv_dc", "wind_dc")
+        source = side.pv if generates else side.storage if point.endswith("_dc") else self
         return source.voltage_v, self._powers_w[self._index[point]]
 
     def reactive_var(self, point: str) -> float:
@@ -113,24 +118,46 @@ class Plant:
         """Find the present operating point. Each trip switches something off, so this ends."""
         self._follow_dc_voltages()
         while True:
-            voltage_v = self.grid.voltage_v
+            annex, battery = self.annex, self.battery_inverter
+            battery.islanded = self.spec.backup and not self.grid.voltage_v and self._holds_island()
+            self.voltage_v = voltage_v = self.voltage_v if battery.islanded else self.grid.voltage_v
             powered = voltage_v > 0
             running = _GRID_V[0] <= voltage_v <= _GRID_V[1] and _GRID_HZ[0] <= self.grid.frequency_hz <= _GRID_HZ[1]
             symmetric = self.phases == 1 or self.grid.symmetric
             self._load_w = load_w = sum([load.draw_w(voltage_v) for load in self.loads])
             self.grid_support.follow(voltage_v, self.grid.frequency_hz, load_w, self.time_s)
+            if annex:
+                annex.control(powered, symmetric and running, load_w, self.time_s)
+                load_w -= annex.present.generated_w
+            if battery.islanded:  # it throttles the PV inverter, as a real one does by raising the frequency
+                self.pv_inverter.ceiling_w = max(load_w + battery.most_charge_w(self.storage.limits_w()), 0.0)
             pv = self.pv_inverter.control(powered, symmetric and self.grid_support.connected, self.pv.available_w)
             self._present = self.battery_inverter.control(
                 powered, symmetric and running, pv, load_w, self.storage.limits_w(), self.time_s
             )
-            self._powers_w = self._balance_w(self._present)
+            if battery.islanded:
+                self._brown_out(load_w - self._present.generated_w)
+            self._powers_w = self._balance_w(self._present, annex.present if annex else None)
             if not (
                 self.pv.carry(pv.dc_w)
                 or self.storage.carry(self._present.battery_w)
+                or (annex and annex.carry())
                 or self.grid.carry(self._grid_stress_w(), self.time_s)
                 or (self.guards and any(guard() for guard in self.guards))
             ):
                 return
+
+    def _holds_island(self) -> bool:
+        """From a node that was live, and for as long as a load is switched on."""
+        return self.voltage_v > 0 and any(load.on for load in self.loads)
+
+    def _brown_out(self, short_w: float) -> None:
+        """The loads of an overloaded island get what there is."""
+        if short_w > 0 and self._load_w:
+            share = max(1 - short_w / self._load_w, 0.0)
+            self._load_w *= share
+            for load in self.loads:
+                load.power_w *= share
 
     def _follow_dc_voltages(self) -> None:
         """Losses follow the MPP and open-circuit voltages, which do not depend on the power in turn."""
@@ -143,15 +170,18 @@ class Plant:
             self.pv_inverter.converter.scale(pv)
             self.battery_inverter.scale_losses(pv, battery)
 
-    def _balance_w(self, conversion: Conversion) -> tuple[float, ...]:
+    def _balance_w(self, conversion: Conversion, annex: Conversion | None) -> tuple[float, ...]:
         """The powers in the order of `tallies`."""
-        generated_w = conversion.generated_w
-        points_w = (*conversion.points_w, self._load_w, self._load_w - generated_w)
+        generated_w, points_w = conversion.generated_w, conversion.points_w
+        if annex:
+            generated_w, points_w = generated_w + annex.generated_w, points_w + annex.points_w
+        islanded = self.battery_inverter.islanded
+        points_w = (*points_w, self._load_w, 0.0 if islanded else self._load_w - generated_w)
         if self.phases == 1:
             return points_w
         loads_w = [load.power_w for load in self.loads]
         inverters_w = [points_w[k] / 3 for k in self._inverter_ac for _ in range(3)]
-        return *points_w, *inverters_w, *loads_w, *[each_w - generated_w / 3 for each_w in loads_w]
+        return *points_w, *inverters_w, *loads_w, *[0.0 if islanded else each_w - generated_w / 3 for each_w in loads_w]
 
     def _grid_stress_w(self) -> float:
         """What the grid simulator's trips see: its busiest phase."""
@@ -167,6 +197,8 @@ class Plant:
         while self.time_s < end_s:
             now_s = self.time_s
             until_s = min(end_s, battery.due_s, now_s + min(pv.lag.horizon_s, battery.lag.horizon_s))
+            if self.annex:
+                until_s = min(until_s, self.annex.until_s(now_s))
             for timer in self.timers:
                 if timer.due_s < until_s:
                     until_s = timer.due_s
@@ -177,7 +209,7 @@ class Plant:
                 until_s = storage_s
                 mean = self._mean(until_s - now_s)
             step_s = until_s - now_s
-            self._count(mean, step_s)
+            self._count(mean, self.annex.step(step_s, battery.islanded) if self.annex else None, step_s)
             pv.lag.step(step_s)
             battery.lag.step(step_s)
             self.storage.step(mean.battery_w, step_s)
@@ -190,13 +222,13 @@ class Plant:
 
     def _mean(self, seconds: float) -> Conversion:
         pv, battery = self.pv_inverter, self.battery_inverter
-        if pv.lag.power_w == pv.lag.goal_w and battery.lag.power_w == battery.lag.goal_w:
+        if battery.islanded or (pv.lag.power_w == pv.lag.goal_w and battery.lag.power_w == battery.lag.goal_w):
             return self._present
         return battery.convert(pv.flow_at(pv.lag.mean_w(seconds)), battery.lag.mean_w(seconds))
 
-    def _count(self, mean: Conversion, seconds: float) -> None:
+    def _count(self, mean: Conversion, annex: Conversion | None, seconds: float) -> None:
         hours = seconds / 3600
-        powers_w = self._powers_w if mean is self._present else self._balance_w(mean)
+        powers_w = self._powers_w if mean is self._present and not annex else self._balance_w(mean, annex)
         for tally, power_w in zip(self.tallies.values(), powers_w, strict=True):
             if power_w > 0:
                 tally.forward_wh += power_w * hours

@@ -72,6 +72,27 @@ class GridSupportSpec(BaseModel):
         return pu
 
 
+class WindSpec(BaseModel):
+    """The wind inverter. It tracks like the PV inverter."""
+
+    model_config = _CHECKED
+
+    rated_w: float = Field(default=5000.0, ge=100, le=15000)  # AC
+    loss: Loss = Loss(0.005, 0.02, 0.02)
+
+
+class BufferSpec(BaseModel):
+    """The buffer battery's inverter and pack. What is not named here is as for the first battery."""
+
+    model_config = _CHECKED
+
+    battery_rated_w: float = Field(default=5000.0, ge=100, le=15000)
+    charge_loss: Loss = Loss(0.006, 0.018, 0.028)
+    discharge_loss: Loss = Loss(0.007, 0.026, 0.036)
+    modules: int = Field(default=5, ge=1, le=16)
+    initial_soc: float = Field(default=0.5, ge=0, le=1)
+
+
 class PlantSpec(BaseModel):
     """What the plant really is, as opposed to what a scenario believes."""
 
@@ -108,6 +129,16 @@ class PlantSpec(BaseModel):
     initial_soc: float = Field(default=0.5, ge=0, le=1)
     module_resistance_ohm: float = Field(default=0.025, ge=0, le=0.3)
     flat_ocv: bool = False
+
+    backup: bool = False  # the battery inverter forms an island when the grid fails under a load
+    wind: WindSpec | None = None
+    buffer: BufferSpec | None = None
+
+    def of_annex(self) -> "PlantSpec":
+        """The wind inverter in the PV inverter's place, and the buffer in the battery's."""
+        wind = {"pv_rated_w": self.wind.rated_w, "pv_loss": self.wind.loss} if self.wind else {"pv_standby_w": 0.0}
+        buffer = dict(self.buffer) if self.buffer else {"standby_w": 0.0}
+        return self.model_copy(update={**wind, **buffer})
 
     @field_validator("coupling")
     @classmethod

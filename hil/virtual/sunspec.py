@@ -59,7 +59,7 @@ def inverter(phases: int, live: Callable[[], Points]) -> Model:
 
 
 def ac_points(plant: Plant, power_w: float) -> dict[int, float]:
-    voltage_v = plant.grid.voltage_v
+    voltage_v = plant.voltage_v
     current = 10 * abs(power_w) / voltage_v if voltage_v >= 1 else 0
     points = {2: current, 16: 100 * plant.grid.frequency_hz if voltage_v else 0}
     for k in range(plant.phases):

@@ -61,7 +61,7 @@ class Twin(NamedTuple):
     model: str
     device: Device
     output: Output | None = None  # of a source or a load
-    wiring: Mapping[str, Any] = MappingProxyType({})  # of a meter
+    wiring: Mapping[str, Any] = MappingProxyType({})  # a meter's channels, or what a second source or store serves
 
 
 def _twin(model: str, *parts: object, output: Output | None = None) -> Twin:
@@ -84,6 +84,11 @@ def twins_of(plant: Plant) -> dict[str, Twin]:
         twins["pv_inverter"] = _twin("sunspec-pv", plant)
     if plant.spec.storage != "cycler":
         twins["battery_inverter"] = _twin(models.inverter, plant)
+    if plant.annex and plant.spec.wind:
+        twins["wind"] = _twin(models.pv, plant.annex, output=plant.annex.pv)._replace(wiring={"serves": "wind"})
+    if plant.annex and plant.spec.buffer:
+        twins["buffer_bms"] = _twin(models.bms, plant.annex.storage)._replace(wiring={"serves": "buffer"})
+        twins["buffer_inverter"] = _twin("sunspec-704", plant.annex)._replace(wiring={"serves": "buffer"})
     for device in [twins[name].device for name in ("meter", "battery_inverter") if name in twins]:
         assert isinstance(device, ModbusDevice)
         device.serial = plant.spec.rtu
