@@ -112,7 +112,7 @@ def prosumer(found: Summary) -> list[Section]:
     published = found["published_ranking"]
     remarks = [f"Published ranking: {' > '.join(published)}."]
     remarks += [
-        f"{row['variant']}: {'the same' if row['ranking'] == published else ' > '.join(row['ranking'])}."
+        f"{row['variant']}: {'as published' if row['ranking'] == published else ' > '.join(row['ranking'])}."
         for row in found["comparison"]
     ]
     remarks += [

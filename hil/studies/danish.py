@@ -66,7 +66,9 @@ def danish(cases: Cases, horizons_h: Sequence[float] = HORIZONS_H, payments: Seq
 
     designs = _designs(sorted(set(horizons_h)))
     found = cases.run_all([{**sizes, **keys} for _, keys in designs.values()])
-    bills = {name: (*designs[name], row["bill"] / years) for name, row in zip(designs, found, strict=True)}
+    bills: dict[str, tuple[int, Keys, float]] = {
+        name: (*designs[name], row["bill"] / years) for name, row in zip(designs, found, strict=True)
+    }
     for metering in _METERINGS:
         bound = lower_bound(scenario.with_keys(tariff={"metering": metering}))
         bills[f"Lower bound, {metering}"] = (2, {"tariff.metering": metering}, bound / years)

@@ -27,6 +27,8 @@ def size(cases: Cases, given: Mapping[str, Sequence[float]], cover: float | None
     price, notes = prices(scenario, needed)
     if buffer_kwh:
         notes.append(f"Every case keeps the {buffer_kwh:g} kWh buffer battery, and pays for it.")
+    if settings.control.plans and settings.battery.grid_charging:
+        notes.append("Charging from the grid lowers the cover factor; battery.grid_charging = false stops it.")
     if years != 1:
         notes.append(f"Totals use the mean yearly bill of {years:.3g} years.")
 
