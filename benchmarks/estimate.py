@@ -27,7 +27,8 @@ for year in sys.argv[1:] or ("2017", "2023"):
     assert whole["status"] == "completed", whole["reason"]
     bill = whole["measured"]["bill"]
     print(
-        f"{year} prices: simulated {whole['simulated']['bill']:.1f}, replayed {bill:.1f}, estimated {found['bill']:.1f} "
+        f"{year} prices: simulated {whole['simulated']['bill']:.1f}, replayed {bill:.1f}, "
+        f"estimated {found['bill']:.1f} "
         f"({found['low']:.1f} to {found['high']:.1f}); "
         f"off by {found['bill'] - bill:+.1f} DKK of {allowed:.0f} allowed"
     )

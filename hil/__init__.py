@@ -15,9 +15,21 @@ if TYPE_CHECKING:
     from hil.model.losses import LossCurve
     from hil.model.metering import Connection
     from hil.runner import run
+    from hil.stored import open_run
     from hil.studies.simulation import simulate
 
-__all__ = ["Battery", "Connection", "InputError", "LossCurve", "Plan", "load_scenario", "plan", "run", "simulate"]
+__all__ = [
+    "Battery",
+    "Connection",
+    "InputError",
+    "LossCurve",
+    "Plan",
+    "load_scenario",
+    "open_run",
+    "plan",
+    "run",
+    "simulate",
+]
 
 # Imported on first use, so that `hil --help` does not wait for pandas.
 _HOMES = {
@@ -26,6 +38,7 @@ _HOMES = {
     "LossCurve": "hil.model.losses",
     "Plan": "hil.control.planner",
     "load_scenario": "hil.loading",
+    "open_run": "hil.stored",
     "plan": "hil.control.planner",
     "run": "hil.runner",
     "simulate": "hil.studies.simulation",

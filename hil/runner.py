@@ -140,7 +140,8 @@ def drive(
         deadline_s = scenario.settings.control.deadline_at(speed)
         planning = Planning(running, deadline_s)
         loop, recorder = Replay(scenario, demand, planning, operator.progress), begin(access)
-        ending = access.energising(recorder).carry_out(peaks, partial(_work, loop, start))
+        with operator.watch(recorder.folder):
+            ending = access.energising(recorder).carry_out(peaks, partial(_work, loop, start))
         # While the store is open: on a full disk it could not be opened anew.
         return report(recorder.folder, ending)
 

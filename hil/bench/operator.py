@@ -1,7 +1,9 @@
 """Whoever starts a run."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -12,3 +14,4 @@ class Operator:
     progress: Callable[[float], None] = lambda _: None
     tell: Callable[[str], None] = lambda _: None
     trace: bool = False
+    watch: Callable[[Path], AbstractContextManager[object]] = nullcontext

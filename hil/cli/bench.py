@@ -32,13 +32,13 @@ def run(
     """
     from hil.bench.scale import Scale
     from hil.bench.site import open_site
-    from hil.cli.output import progress_bar, terminal
+    from hil.cli.output import terminal
     from hil.loading import load_scenario
     from hil.runner import replay
 
     loaded, scale = load_scenario(scenario, overrides_of(overrides)), Scale(speed, power_scale)
-    with open_site(bench, loaded, scale) as site, progress_bar("Replaying") as progress:
-        result = replay(loaded, site, out, scale, terminal(yes, progress, trace))
+    with open_site(bench, loaded, scale) as site:
+        result = replay(loaded, site, out, scale, terminal(yes, None, trace))
     finish(result, as_json)
 
 
@@ -83,12 +83,10 @@ def resume(
 
     Example: hil resume runs/first --yes
     """
-    from hil.cli.output import progress_bar, terminal
+    from hil.cli.output import terminal
     from hil.resume import resume
 
-    with progress_bar("Replaying") as progress:
-        result = resume(folder, bench, terminal(yes, progress, trace))
-    finish(result, as_json)
+    finish(resume(folder, bench, terminal(yes, None, trace)), as_json)
 
 
 def report(folder: Folder, as_json: Json = False) -> None:
@@ -128,5 +126,5 @@ def _show(result: "Run", as_json: bool) -> None:
     else:
         totals = tables.totals(tables.sides_of(summary))
         table = totals._replace(rows=[*totals.rows, *tables.efficiencies(summary).rows])
-        lines = [tables.deadline_record(summary)]
+        lines = [tables.verdict(summary), tables.deadline_record(summary)]
     show(summary, as_json, table, *lines, *tables.caveats(summary), f"Report: {result.folder / REPORT}")

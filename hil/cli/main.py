@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hil.cli import bench, lab, model, profile, studies, tests
+from hil.cli import bench, lab, model, profile, runs, studies, tests
 from hil.errors import BenchError, InputError
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 _COMMANDS = (
-    *(bench.run, bench.resume, bench.estimate, bench.report),
+    *(bench.run, bench.resume, bench.estimate, bench.report, runs.watch, runs.compare, runs.export),
     *(model.simulate, model.forecasts, model.fit, profile.profile),
     *(studies.sweep, studies.size),
     *(lab.init, lab.check, lab.safe, lab.instruments, lab.virtual),

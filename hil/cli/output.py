@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import typer
@@ -13,10 +14,11 @@ from rich.progress import Progress
 from rich.table import Table
 
 from hil.bench.operator import Operator
+from hil.cli.watching import beside
 from hil.report.tables import TextTable
 
 # Without markup, so that users' text stays text.
-_out = Console(markup=False, highlight=False, emoji=False)
+out = Console(markup=False, highlight=False, emoji=False)
 _err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 _told: set[str] = set()
 
@@ -30,7 +32,7 @@ def show(summary: Mapping[str, Any], as_json: bool, *parts: str | TextTable) -> 
         return
     for part in parts:
         if isinstance(part, str):
-            _out.print(part, soft_wrap=True)
+            out.print(part, soft_wrap=not out.is_terminal or part.startswith("Report: "))
             continue
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
         for index, title in enumerate(part.header):
@@ -40,7 +42,7 @@ def show(summary: Mapping[str, Any], as_json: bool, *parts: str | TextTable) -> 
             table.add_column(title, justify="left" if index < part.labels else "right", overflow="fold", width=width)
         for row in part.rows:
             table.add_row(*row)
-        _out.print("", table, "")
+        out.print("", table, "")
 
 
 def warn(message: str) -> None:
@@ -58,14 +60,18 @@ def print_error(message: str) -> None:
         print(json.dumps({"error": message}))
 
 
-def terminal(yes: bool, progress: Callable[[float], None], trace: bool = False) -> Operator:
+def terminal(yes: bool, progress: Callable[[float], None] | None, trace: bool = False) -> Operator:
+    """Without a progress bar, the run gets the live view."""
+
     def confirm(question: str) -> bool:
         try:
             return yes or (bool(sys.stdin and sys.stdin.isatty()) and typer.confirm(question, err=True))
         except typer.Abort:
             raise typer.Exit(130) from None
 
-    return Operator(confirm, progress, _tell, trace)
+    if progress:
+        return Operator(confirm, progress, _tell, trace)
+    return Operator(confirm, tell=_tell, trace=trace, watch=partial(beside, _err))
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from hil.scenario import Input, Scenario
 from hil.settings import Settings
 
 _CHUNK_ROWS = 4000
+_TYPES = {"REAL": "float64", "INTEGER": "Int64", "TEXT": "string"}
 _REPLAYED = "SELECT * FROM samples WHERE profile_row IS NOT NULL"
 
 
@@ -37,6 +38,21 @@ class Record:
     def table(self, name: str) -> pd.DataFrame:
         with self._open() as db:
             return pd.read_sql(f"SELECT * FROM {name}", db)
+
+    def latest(self, name: str, count: int) -> pd.DataFrame:
+        with self._open() as db:
+            return pd.read_sql(f"SELECT * FROM {name} ORDER BY rowid DESC LIMIT {count}", db).iloc[::-1]
+
+    def count(self, name: str) -> int:
+        with self._open() as db:
+            return int(db.execute(f"SELECT coalesce(max(rowid), 0) FROM {name}").fetchone()[0])
+
+    def chunks(self, name: str) -> Iterator[pd.DataFrame]:
+        """A whole table, each column in the type that it was declared with."""
+        with self._open() as db:
+            types = {column: _TYPES[kind] for _, column, kind, *_ in db.execute(f"PRAGMA table_info({name})")}
+            for chunk in pd.read_sql(f"SELECT * FROM {name}", db, chunksize=10 * _CHUNK_ROWS):
+                yield chunk.astype(types)
 
     def samples(self) -> Iterator[pd.DataFrame]:
         """Those of the replayed profile, in chunks, so that memory does not grow with the length of the run."""

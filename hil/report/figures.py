@@ -1,6 +1,8 @@
 """The plots of a replay. Users' text never goes into one unescaped."""
 
 from html import escape
+from textwrap import wrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +17,11 @@ _POWERS = {
     "pv_ac": ("PV", ORANGE),
     "load": ("Load", GREY),
     "battery_ac": ("Battery (+ charging)", GREEN),
+    "buffer_ac": ("Buffer (+ charging)", PURPLE),
     "grid": ("Grid (+ import)", BLUE),
 }
+_ACTIONS = ["discharge to grid", "discharge to house", "idle", "charge from PV", "charge from grid"]
+_MOST_POINTS = 4000
 _PATH_COLOURS = {"pv": ORANGE, "charge": GREEN, "discharge": PURPLE}
 
 
@@ -31,14 +36,62 @@ def _over_time(run: Comparison, y_title: str, height: int) -> go.Figure:
 
 
 def power(run: Comparison, traces: dict[str, "pd.Series[float]"]) -> go.Figure:
-    plot = _over_time(run, "Measured AC power (kW)", 380)
+    """Three panels on one time axis."""
+    plot = _over_time(run, "Measured AC power (kW)", 620)
     for point, (name, colour) in _POWERS.items():
-        name += ", synthetic" if point in run.scenario.synthetic else ""
-        line = {"color": colour, "width": 1.4, "shape": "vh"}
-        plot.add_scatter(
-            x=_clock(run, traces[point].index), y=traces[point].round(4), name=name, line=line, mode="lines"
+        if point in traces and traces[point].any():
+            name = "Generation" if point == "pv_ac" and run.scenario.column("wind_kw").any() else name
+            name += ", synthetic" if point in run.scenario.synthetic else ""
+            line = {"color": colour, "width": 1.4, "shape": "vh"}
+            plot.add_scatter(
+                x=_clock(run, traces[point].index), y=traces[point].round(4), name=name, line=line, mode="lines"
+            )
+    count, step_s = len(run.measured), run.scenario.step_s
+    held: dict[str, Any] = {"mode": "lines", "line": {"color": GREY, "width": 1.4, "shape": "hv"}, "showlegend": False}
+    panels = {"y2": run.scenario.profiles["spot_per_kwh"].iloc[:count], "y3": run.measured["action"]}
+    for axis, series in panels.items():
+        values = series.to_numpy()
+        changes = (
+            np.flatnonzero(np.append(True, values[1:] != values[:-1])) if series.notna().any() else np.zeros(0, int)
         )
-    return plot
+        changes = changes[:: len(changes) // _MOST_POINTS + 1]
+        plot.add_scatter(
+            x=_clock(run, np.append(changes, count) * step_s), y=[*values[changes], values[-1]], yaxis=axis, **held
+        )
+    gaps = run.events[run.events["message"].str.contains("gap of")].head(50)
+    for time in _clock(run, gaps["time_s"].to_numpy(dtype=float)):
+        plot.add_shape(
+            type="line", x0=time, x1=time, y0=0, y1=1, yref="paper", line={"color": RED, "dash": "dot", "width": 1}
+        )
+    money = escape(run.summary["measured"]["currency"] or "")
+    price = f"{'Synthetic price' if 'price' in run.scenario.synthetic else 'Spot price'}<br>({money}/kWh)"
+    priced, grid = bool(panels["y2"].notna().any()), {"gridcolor": "#e6e6e6", "automargin": True}
+    return plot.update_layout(
+        xaxis={"anchor": "y3"},
+        yaxis={"domain": [0.46 if priced else 0.26, 1]},
+        yaxis2=grid | {"domain": [0.25, 0.42], "title": {"text": price, "font": {"size": 12}}, "visible": priced},
+        yaxis3=grid | {"domain": [0, 0.21], "type": "category", "categoryarray": _ACTIONS, "dtick": 1},
+    )
+
+
+def planning(run: Comparison) -> go.Figure:
+    """Of very many plans, the slowest of each stretch."""
+    plans = run.plans.assign(planning_s=run.plans["planning_s"].clip(lower=1e-6))
+    plans = plans.loc[plans.groupby(np.arange(len(plans)) * _MOST_POINTS // len(plans))["planning_s"].idxmax()]
+    plot, missed = _over_time(run, "Planning time (s)", 280), plans["status"].isin(["overrun", "error"])
+    for name, colour, rows in (("In time", BLUE, plans[~missed]), ("Missed", RED, plans[missed])):
+        plot.add_scatter(
+            x=_clock(run, rows["time_s"].to_numpy()),
+            y=rows["planning_s"],
+            name=name,
+            mode="markers",
+            marker_color=colour,
+        )
+    line = {"color": GREY, "dash": "dash"}
+    plot.add_scatter(
+        x=_clock(run, plans["time_s"].to_numpy()), y=plans["deadline_s"], name="Deadline", mode="lines", line=line
+    )
+    return plot.update_yaxes(type="log", exponentformat="power")
 
 
 def state_of_charge(run: Comparison, traces: dict[str, "pd.Series[float]"]) -> go.Figure:
@@ -101,7 +154,7 @@ def gap(run: Comparison) -> go.Figure:
     plot = figure("", f"Measured minus simulated ({escape(run.summary['measured']['currency'])})", 360)
     amounts = [*(found[cause] for cause in CAUSES), found["total"]]
     return plot.add_waterfall(
-        x=[*CAUSES.values(), "Gap"],
+        x=["<br>".join(wrap(label, 10)) for label in (*CAUSES.values(), "Gap")],
         y=amounts,
         text=[number(amount) for amount in amounts],
         textposition="outside",

@@ -14,7 +14,7 @@ from hil.report.tables import TextTable
 BLUE, ORANGE, GREEN, PURPLE, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#aa4499", "#d55e00", "#555555"
 
 # Naming the buttons leaves out the one that uploads a plot.
-_CONFIG = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
+_CONFIG = {"responsive": True, "displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Section:
     tables: Sequence[TextTable] = ()
     figures: Sequence[go.Figure] = ()
     remarks: Sequence[str] = ()
+    lead: str = ""
 
 
 def figure(x_title: str, y_title: str, height: int) -> go.Figure:
@@ -32,7 +33,7 @@ def figure(x_title: str, y_title: str, height: int) -> go.Figure:
         layout={
             "template": "none",
             "height": height,
-            "margin": {"l": 64, "r": 16, "t": 56, "b": 44},
+            "margin": {"l": 64, "r": 16, "t": 50, "b": 44},
             "font": {"family": "system-ui, sans-serif", "size": 13},
             "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
             "xaxis": axis | {"title": x_title},

@@ -30,15 +30,20 @@ def headline(summary: Summary) -> tuple[TextTable, list[str]]:
     return TextTable(["", "Measured", "Limit", "Verdict"], rows), [*notes, *results["notes"]]
 
 
-def write_results(record: Record) -> tuple[dict[str, Any], pd.DataFrame]:
+def summarise(record: Record) -> dict[str, Any]:
     meta, kind = record.meta, record.meta["kind"]
     ending = (meta.get("ending") or NO_ENDING) if "bench" in meta else {}
     summary = {"test": kind, **meta["outcome"], **ending, "virtual": meta["virtual"], "folder": str(record.folder)}
     summary["synthetic"] = [found.name for found in record.inputs() if found.synthetic]
+    return summary
+
+
+def write_results(record: Record) -> tuple[dict[str, Any], pd.DataFrame]:
+    meta, kind, summary = record.meta, record.meta["kind"], summarise(record)
     results, (table, notes) = summary["results"], headline(summary)
     rows = pd.DataFrame(results["rows"])
     tables.as_text(rows).to_csv(record.folder / RESULTS, index=False)
-    sections = [Section(f"Verdict: {summary['verdict']}", tables=[table], remarks=notes)]
+    sections = [Section(f"Verdict: {summary['verdict']}", "± is the uncertainty for k = 2.", [table], remarks=notes)]
     if table.rows:  # each test has a module of its name, with its plots
         sections += import_module(f"hil.report.{kind.replace('-', '_')}").sections(results)
     if "settings" in results:

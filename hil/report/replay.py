@@ -12,13 +12,19 @@ def write_results(run: Comparison) -> None:
     folder, summary, scenario = run.record.folder, run.summary, run.scenario
     run.hourly.round(6).to_csv(folder / HOURLY, date_format="%Y-%m-%dT%H:%M:%SZ")
     sides = tables.sides_of(summary)
+    answer = [tables.totals(sides), tables.efficiencies(summary)]
     sections = [
-        Section("Result", tables.deadline_record(summary), [tables.totals(sides), tables.efficiencies(summary)])
+        Section(
+            "Result",
+            tables=answer,
+            lead=tables.verdict(summary),
+            remarks=[f"Deadlines: {tables.deadline_record(summary)}"],
+        )
     ]
     if len(run.measured):
         thinned = traces(run.record, len(run.measured) * scenario.step_s)
         sections += [
-            Section("Power", figures=[figures.power(run, thinned)]),
+            Section("Power, price and planned action", figures=[figures.power(run, thinned)]),
             Section("State of charge", figures=[figures.state_of_charge(run, thinned)]),
             Section(
                 "Efficiency against power",
@@ -35,6 +41,8 @@ def write_results(run: Comparison) -> None:
             "and the battery trading at other times because its state of charge differed."
         )
         sections.append(Section("The bill gap", note, figures=[figures.gap(run)], remarks=tables.spi_like(summary)))
+    if len(run.plans):
+        sections.append(Section("Planning time", figures=[figures.planning(run)]))
     if summary["forecasts"]:
         note = "Simulated over the whole period. Errors are mean absolute ones; no controller beats the lower bound."
         sections.append(Section("Forecast", note, [tables.forecasts(summary["forecasts"])]))

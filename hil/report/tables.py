@@ -61,6 +61,42 @@ def spi_like(run: Summary) -> list[str]:
     return [] if index is None else [f"SPI-like index: {index:.1%} (not comparable with published SPI figures)."]
 
 
+def verdict(run: Summary) -> str:
+    """Whether the bench bears the model out."""
+    measured, simulated = run["measured"], run["simulated"]
+    if not run["replayed_h"]:
+        return "No profile step was completed, so there is nothing to compare."
+    key, what, unit = (
+        ("bill", "bill", measured["currency"]) if measured["currency"] else ("import_kwh", "import", "kWh")
+    )
+    gap, spread = measured[key] - simulated[key], measured["uncertainty"][key]
+    side = "above" if gap > 0 else "below"
+    text = f"The measured {what} is {with_uncertainty(abs(gap), spread)} {unit} {side} the simulated one"
+    text += ": they differ." if abs(gap) > spread else ": they agree within the uncertainty."
+    measurable = {path: each for path, each in run["efficiency"].items() if each["measured"] is not None}
+    off = [
+        PATH_NAMES[path]
+        for path, each in measurable.items()
+        if abs(each["measured"] - each["model"]) > each["uncertainty"]
+    ]
+    if off:
+        return f"{text} Efficiency differs from the model for {' and for '.join(off)}."
+    return f"{text} Every efficiency agrees with the model." if measurable else text
+
+
+def differences(rows: Sequence[Summary]) -> TextTable:
+    cells = [
+        [
+            row["name"],
+            *(number(row[side]) for side in "ab"),
+            with_uncertainty(row["difference"], row["uncertainty"]),
+            {True: "yes", False: "no", None: "–"}[row["exceeds"]],
+        ]
+        for row in rows
+    ]
+    return TextTable(["", "A", "B", "B − A", "Differs"], cells)
+
+
 def fits(found: Summary) -> TextTable:
     rows = [
         [
@@ -168,4 +204,5 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     def quoted(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
-    return table.map(quoted).rename(columns=quoted)
+    texts = table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"])
+    return table.assign(**{str(name): texts[name].map(quoted) for name in texts}).rename(columns=quoted)

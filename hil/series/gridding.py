@@ -97,7 +97,8 @@ def _edges(seconds: Array, step_s: int, source: str) -> Array:
 
 def _spread(edges_s: Array, seconds: Array, amounts: Array) -> Array:
     """Share the amounts between neighbouring times among the steps."""
-    return np.diff(np.interp(edges_s, seconds, np.append(0, np.cumsum(amounts))))
+    running: Array = np.interp(edges_s, seconds, np.append(0, np.cumsum(amounts)))
+    return running[1:] - running[:-1]
 
 
 def of_changes(seconds: Array, values: Array, step_s: int | None, source: str) -> Even:

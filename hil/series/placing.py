@@ -63,7 +63,7 @@ def _filled(profile: Profile, rule: str) -> Array:
         values = values.groupby(np.arange(len(values)) * profile.step_s % 86400).ffill()
     else:
         values = values.ffill() if rule == "previous" else values.fillna(0.0)
-    return values.to_numpy(dtype=np.float64)
+    return np.asarray(values, dtype=float)
 
 
 def _moved(times: pd.DatetimeIndex, profile: Profile, zone: str, weekly: bool) -> pd.DatetimeIndex:

@@ -1,0 +1,76 @@
+"""Commands that read runs."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.bench import Folder
+from hil.cli.options import Json
+from hil.errors import InputError
+
+
+def watch(folder: Folder, as_json: Json = False) -> None:
+    """Follow a run from another terminal, read-only. With --json, print its state once.
+
+    Example: hil watch runs/first
+    """
+    import threading
+
+    from hil.cli import output, watching
+    from hil.report import live
+
+    if as_json:
+        output.show(live.status(folder), as_json)
+    elif watching.watch(folder, output.out, threading.Event(), keep=True)["status"] == "silent":
+        output.warn("The run has stopped writing. If its bench may be on, use hil safe.")
+
+
+def compare(
+    a: Annotated[Path, typer.Argument(metavar="A", help="A run's folder.")],
+    b: Annotated[Path, typer.Argument(metavar="B", help="Another of the same kind.")],
+    as_json: Json = False,
+) -> None:
+    """Put two runs side by side, and say which differences exceed the uncertainty.
+
+    Example: hil compare runs/firmware-1 runs/firmware-2
+    """
+    from hil.analysis.differences import differences
+    from hil.cli.output import show
+    from hil.report import tables
+    from hil.stored import open_run
+
+    first, second = open_run(a), open_run(b)
+    rows = differences(first.summary, second.summary)
+    played = [
+        {key: round(run.summary.get("simulated", {}).get(key, 0), 3) for key in ("load_kwh", "generation_kwh")}
+        for run in (first, second)
+    ]
+    found = {
+        "rows": rows,
+        "virtual": first.summary["virtual"] or second.summary["virtual"],
+        "synthetic": sorted({*first.summary["synthetic"], *second.summary["synthetic"]}),
+        "warnings": [] if played[0] == played[1] else ["the two runs played different scenarios or periods"],
+    }
+    names = [row["name"] for row in rows if row["exceeds"]]
+    verdict = f"Beyond the uncertainty (k = 2): {'; '.join(names) or 'nothing'}."
+    show(found, as_json, f"A is {a}, and B is {b}.", tables.differences(rows), verdict, *tables.caveats(found))
+
+
+def export(
+    folder: Folder,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="DIR/export by default.")] = None,
+    only: Annotated[str | None, typer.Option("--format", metavar="csv|parquet", help="Both by default.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a run's tables as CSV and Parquet.
+
+    Example: hil export runs/first --format parquet
+    """
+    from hil.cli.output import show
+    from hil.stored import open_run
+
+    if only not in (None, "csv", "parquet"):
+        raise InputError(f"--format {only}: choose csv or parquet")
+    paths = open_run(folder).export(out or folder / "export", (only,) if only else ("csv", "parquet"))
+    show({"files": list(map(str, paths))}, as_json, f"Wrote {len(paths)} files to {paths[0].parent}.")

@@ -1,0 +1,53 @@
+"""Showing a run while it goes: a live view on a terminal, and plain lines anywhere else."""
+
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.live import Live
+
+from hil.errors import InputError
+from hil.report import live
+
+_REFRESH_S, _LOG_EVERY_S = 0.5, 10.0
+
+
+def watch(folder: Path, console: Console, done: threading.Event, keep: bool = False) -> dict[str, Any]:
+    """Until the run has ended, or `done` is set. With `keep`, the last view stays on the screen."""
+    now, logged, log_due_s = live.status(folder), list[object](), 0.0
+    with Live(
+        console=console, auto_refresh=False, transient=not keep, redirect_stdout=False, redirect_stderr=False
+    ) as screen:
+        while True:
+            if console.is_terminal:
+                screen.update(live.view(now), refresh=True)
+            else:
+                lines = [live.event_line(event) for event in now["events"] if event not in logged]
+                if time.monotonic() >= log_due_s and now["power_w"]:
+                    lines.append(live.line(now))
+                    log_due_s = time.monotonic() + _LOG_EVERY_S
+                logged = now["events"]
+                for text in lines:
+                    console.print(text, soft_wrap=True)
+            if (now["status"] != "running" and keep) or done.wait(_REFRESH_S):
+                return now
+            with suppress(InputError, sqlite3.Error):  # the store can be busy for a moment
+                now = live.status(folder)
+
+
+@contextmanager
+def beside(console: Console, folder: Path) -> Iterator[None]:
+    """On a thread of its own, so that a terminal that stalls never holds up a tick."""
+    done = threading.Event()
+    thread = threading.Thread(target=watch, args=(folder, console, done), name="view", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(2)
