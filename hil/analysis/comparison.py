@@ -79,7 +79,7 @@ class Comparison:
             total = self.efficiency(path, self.energies.paths["path"]).reindex([path]).iloc[0]
             efficiency[path] = {key: plain(total[key]) for key in ("model", "measured", "uncertainty")}
             efficiency[path]["model"] = efficiency[path]["model"] or float(self.model_efficiency(path, 1.0))
-            if total["measured"] > 1:
+            if total["measured"] > 1.0005:  # a lossless path reads a rounding error above 1
                 warnings.append(f"the {path} efficiency is above 100 %; check the meters' wiring, scale and ranges")
         return {
             **ending,

@@ -1,9 +1,15 @@
 """A wind microgrid and a house in an outage, each against its simulation."""
 
+import json
+
 import pandas as pd
 import pytest
 
 import hil
+from hil.bench.config import BenchFile
+from hil.bench.demand import wind_curve
+from hil.bench.rig import Commands, Rig
+from hil.bench.site import open_site
 from hil.errors import InputError
 from hil.resume import resume
 
@@ -98,3 +104,17 @@ def test_a_fault_in_an_island_leaves_nothing_on(replayed, prosumer):
 def test_an_outage_needs_a_bench_that_is_wired_for_it(replayed, prosumer):
     with pytest.raises(InputError, match=r"set grid\.islanding = true"):
         replayed(prosumer(), top="grid = { islanding = false }")
+
+
+def test_the_guardian_can_switch_off_wind_and_buffer(microgrid):
+    with open_site("virtual", microgrid) as site:
+        with Rig(site.bench) as rig:
+            rig.configure()
+            rig.power_up()
+            rig.apply(Commands(wind=wind_curve(1000, site.bench), buffer_w=500))
+        assert {"wind", "buffer_inverter"} <= set(site.builtin.energised())
+        assert site.bench.buffer.pack == site.bench.buffer_pack
+        with Rig(BenchFile.model_validate(json.loads(site.bench.model_dump_json(exclude_unset=True)))) as rig:
+            assert rig.shut_down() == {}
+        site.builtin.advance(10)
+        assert site.builtin.energised() == []
