@@ -64,13 +64,18 @@ def danish(cases: Cases, horizons_h: Sequence[float] = HORIZONS_H, payments: Seq
     yearly = [0.0, *payments] if payments else [annuity(amount, costs.interest, costs.years) for amount in investments]
     loan = "as given," if payments else f"an annuity at {costs.interest:.2%}"
 
+    bounds = {}
+    for metering in _METERINGS:
+        if (bound := lower_bound(scenario.with_keys(tariff={"metering": metering}))) is None:
+            raise InputError(f"{scenario.source}: this study is for a grid-tied house with only PV and one battery")
+        bounds[metering] = bound
+
     designs = _designs(sorted(set(horizons_h)))
     found = cases.run_all([{**sizes, **keys} for _, keys in designs.values()])
     bills: dict[str, tuple[int, Keys, float]] = {
         name: (*designs[name], row["bill"] / years) for name, row in zip(designs, found, strict=True)
     }
-    for metering in _METERINGS:
-        bound = lower_bound(scenario.with_keys(tariff={"metering": metering}))
+    for metering, bound in bounds.items():
         bills[f"Lower bound, {metering}"] = (2, {"tariff.metering": metering}, bound / years)
 
     rows: list[Row] = []
