@@ -29,7 +29,8 @@ with tempfile.TemporaryDirectory() as temporary:
             CREATE TABLE hours AS SELECT * FROM samples WHERE duration_s > 60;
             DELETE FROM samples;
             WITH RECURSIVE seconds(second) AS (SELECT 1 UNION ALL SELECT second + 1 FROM seconds WHERE second < 3600)
-            INSERT INTO samples SELECT {", ".join(changed.get(name, name) for name in names)} FROM hours CROSS JOIN seconds;
+            INSERT INTO samples SELECT {", ".join(changed.get(name, name) for name in names)}
+            FROM hours CROSS JOIN seconds;
             UPDATE samples SET grid_w = {PEAK_W} WHERE rowid = 1234567;
         """)
     start_s = time.perf_counter()

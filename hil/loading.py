@@ -1,9 +1,8 @@
 """From a scenario file and the files that it names to a `Scenario`."""
 
 import copy
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +14,13 @@ from hil.files import packaged, read_toml, sha256_of
 from hil.model import pv
 from hil.model.metering import Array
 from hil.model.tariff import Tariff
+from hil.period import Read, outage_spans, time_grid
 from hil.scenario import Input, Scenario
 from hil.schema import parse, suggest
 from hil.series.builtin import builtin_profile
 from hil.series.placing import place
 from hil.series.profile import Profile, stamp
 from hil.series.reader import read_profile
-from hil.series.sheet import MOST_ROWS
-from hil.series.source import ProfileSource
 from hil.series.turbine import read_power_curve
 from hil.series.units import Quantity
 from hil.settings import FittedModel, ModelChoice, Settings
@@ -53,12 +51,6 @@ def load_scenario(path: str | Path | None = None, overrides: Mapping[str, object
 
 def as_scenario(scenario: Scenario | str | Path | None) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-
-
-@dataclass(frozen=True)
-class _Read:
-    entry: ProfileSource
-    profile: Profile
 
 
 class Loader:
@@ -101,13 +93,13 @@ class Loader:
         tariff = self._tariff(settings, inputs)
         if tariff and tariff.follows_spot and "price" not in profiles:
             raise InputError(f"{self._source}: the tariff follows the spot price; add profiles.price")
-        times, step_s = _grid(settings, every, tariff, self._source)
+        times, step_s = time_grid(settings, every, tariff, self._source)
         notes = [warning for read in every.values() for warning in read.profile.warnings]
         series = {name: _placed(name, read, settings, tariff, times, step_s, notes) for name, read in every.items()}
         frame = self._frame(settings, series, times, step_s, notes)
         notes += [
             f"the outage at {stamp(start)} is outside the period"
-            for start, end in _outages(settings)
+            for start, end in outage_spans(settings)
             if end <= times[0] or start > times[-1]
         ]
         if forecasts:
@@ -121,7 +113,7 @@ class Loader:
         path = self._file.parent / file
         return Input(name, str(path), sha256_of(path), path=str(path.resolve()))
 
-    def _read(self, settings: Settings, table: str) -> dict[str, _Read]:
+    def _read(self, settings: Settings, table: str) -> dict[str, Read]:
         found = {}
         for name, entry in getattr(settings, table):
             if entry is None:
@@ -143,7 +135,7 @@ class Loader:
                     raise InputError("yearly_kwh is for powers and rate for prices; use scale")
             except InputError as error:
                 raise InputError(f"{self._source}: {table}.{name}: {error}") from None
-            found[name] = _Read(entry, self._profiles[key])
+            found[name] = Read(entry, self._profiles[key])
         return found
 
     def _tariff(self, settings: Settings, inputs: list[Input]) -> Tariff | None:
@@ -191,7 +183,7 @@ class Loader:
             "hot_water_kw": values("hot_water", 0.0),
             "neighbours_kw": values("neighbours", 0.0),
             "outage": sum(
-                ((times >= start) & (times < end) for start, end in _outages(settings)), np.zeros(len(times))
+                ((times >= start) & (times < end) for start, end in outage_spans(settings)), np.zeros(len(times))
             ).clip(0, 1),
             "irradiance_w_m2": irradiance_w_m2,
             "cell_c": cell_c,
@@ -220,7 +212,7 @@ def _override(root: dict[str, Any], overrides: Mapping[str, object]) -> None:
 
 def _placed(
     name: str,
-    read: _Read,
+    read: Read,
     settings: Settings,
     tariff: Tariff | None,
     times: pd.DatetimeIndex,
@@ -244,63 +236,3 @@ def _placed(
             f"set the profile's rate, in {tariff.currency} for one {currencies[0]}"
         )
     return values * (read.entry.rate or 1)
-
-
-def _outages(settings: Settings) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
-    spans = []
-    for outage in settings.grid.outages:
-        start = pd.Timestamp(outage.start)
-        start = (
-            start if start.tzinfo else start.tz_localize(settings.timezone, ambiguous=True, nonexistent="shift_forward")
-        )
-        spans.append((start, start + pd.Timedelta(minutes=outage.minutes)))
-    return spans
-
-
-def _grid(
-    settings: Settings, reads: Mapping[str, _Read], tariff: Tariff | None, source: str
-) -> tuple[pd.DatetimeIndex, int]:
-    """The period, at the longest step inside which nothing changes."""
-    zone, period = settings.timezone, settings.period
-    fixed = {name: read.profile for name, read in reads.items() if not (read.entry.move or read.profile.typical_year)}
-    if not fixed and not (period.start and period.days):
-        raise InputError(f"{source}: every profile is to be moved; give period.start and period.days")
-    spans = "; ".join(
-        f"{name} {stamp(p.start.tz_convert(zone))} to {stamp(p.end.tz_convert(zone))}" for name, p in fixed.items()
-    )
-    start = max((found.start for found in fixed.values()), default=pd.Timestamp("1900", tz="UTC"))
-    end = min((found.end for found in fixed.values()), default=pd.Timestamp("2260", tz="UTC"))
-    if start >= end:
-        raise InputError(f"{source}: the profiles share no time ({spans}); set move = true on those from another year")
-
-    def in_utc(wall: pd.Timestamp) -> pd.Timestamp:
-        return wall.tz_localize(zone, ambiguous=True, nonexistent="shift_forward").tz_convert("UTC")
-
-    grain = f"{period.step_min or 1}min" if period.step_min else "s"
-    first = in_utc(pd.Timestamp(period.start)) if period.start else start.ceil(grain)
-    wall = first.tz_convert(zone).tz_localize(None)
-    last = (in_utc(wall + pd.Timedelta(minutes=math.ceil(round(period.days * 1440, 6)))) if period.days else end).floor(
-        grain
-    )
-    if not start <= first < last <= end:
-        raise InputError(
-            f"{source}: period from {stamp(first.tz_convert(zone))} to {stamp(last.tz_convert(zone))} is not "
-            f"covered by the profiles ({spans}); change period.start or period.days"
-        )
-    steps_s = [
-        settings.control.step_s,
-        tariff.step_s if tariff else 3600,
-        wall.minute * 60 + wall.second,
-        int((last - first).total_seconds()),
-    ]
-    for read in () if period.step_min else reads.values():
-        steps_s += [read.profile.step_s, int((read.profile.start - first).total_seconds())]
-    steps_s += [
-        int((edge - first).total_seconds()) for span in _outages(settings) for edge in span if first < edge < last
-    ]
-    step_s = math.gcd(*steps_s, 60 * (period.step_min or 0))
-    if (last - first).total_seconds() / step_s > MOST_ROWS:
-        raise InputError(
-            f"{source}: the period has over {MOST_ROWS:,} steps of {step_s} s; set period.step_min or period.days"
-        )
-    return pd.date_range(first, last, freq=f"{step_s}s", inclusive="left", name="time_utc"), step_s

@@ -15,7 +15,7 @@ from hil.series.profile import stamp
 # Below this the emulator is switched off; no inverter starts on it.
 NIGHT_W = 5.0
 _LEAST_EFFICIENCY = 0.9  # at full power
-_FEWEST_SOC_STEPS = 50
+_FEWEST_SOC_STEPS = 20
 
 
 @dataclass(frozen=True, eq=False)

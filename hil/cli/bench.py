@@ -26,7 +26,7 @@ def run(
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Replay a scenario through a bench, and compare with the model.
+    """Replay a scenario on a bench, against the model.
 
     Example: hil run house.toml --set period.start=2017-06-12 --set period.days=7
     """
@@ -53,7 +53,7 @@ def estimate(
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Estimate a year's measured bill from a few representative days.
+    """Estimate a year's measured bill from a few days.
 
     Example: hil estimate --set period.start=2025-01-01 --set period.days=365
     """

@@ -36,7 +36,9 @@ def check(
     trace: Trace = False,
     as_json: Json = False,
 ) -> None:
-    """Identify and time each instrument, and compare ratings with limits. Nothing is energised.
+    """Check a bench without energising it.
+
+    It identifies and times each instrument, and compares its ratings with the limits and the scenario.
 
     Example: hil check bench.toml scenario.toml
     """

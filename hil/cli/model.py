@@ -29,7 +29,7 @@ def simulate(scenario: ScenarioFile = None, overrides: Overrides = None, as_json
 
 
 def forecasts(scenario: ScenarioFile = None, overrides: Overrides = None, as_json: Json = False) -> None:
-    """Compare the forecasts: their errors, and their cost on the bill.
+    """Compare the forecasts' errors and their cost.
 
     Example: hil forecasts house.toml --set control.forecast_error=0.2
     """
@@ -54,7 +54,7 @@ def fit(
     night_w: Annotated[float | None, typer.Option(min=0, help="The PV inverter's draw at night.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Fit loss curves, standby and usable capacity to measurements.
+    """Fit losses, standby and capacity to measurements.
 
     Example: hil fit runs/efficiency runs/battery --out fitted.toml
     """

@@ -31,7 +31,7 @@ def compare(
     b: Annotated[Path, typer.Argument(metavar="B", help="Another of the same kind.")],
     as_json: Json = False,
 ) -> None:
-    """Put two runs side by side, and say which differences exceed the uncertainty.
+    """Show where two runs differ beyond the uncertainty.
 
     Example: hil compare runs/firmware-1 runs/firmware-2
     """

@@ -154,7 +154,7 @@ def gap(run: Comparison) -> go.Figure:
     plot = figure("", f"Measured minus simulated ({escape(run.summary['measured']['currency'])})", 360)
     amounts = [*(found[cause] for cause in CAUSES), found["total"]]
     return plot.add_waterfall(
-        x=["<br>".join(wrap(label, 10)) for label in (*CAUSES.values(), "Gap")],
+        x=["<br>".join(wrap(label, 11)) for label in (*CAUSES.values(), "Gap")],
         y=amounts,
         text=[number(amount) for amount in amounts],
         textposition="outside",

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
@@ -28,7 +27,6 @@ _PARTS = (
     "minute|min|mi",
 )
 _SLOT = re.compile(r"(?i)(?:h|he|hour|hr|q|p|period|interval|time|stunde)?[ _-]?(\d{1,4})")
-Place = Callable[[int], str]
 
 
 @dataclass(frozen=True, eq=False)

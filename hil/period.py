@@ -1,0 +1,82 @@
+"""The times that a scenario covers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hil.errors import InputError
+from hil.model.tariff import Tariff
+from hil.series.profile import Profile, stamp
+from hil.series.sheet import MOST_ROWS
+from hil.series.source import ProfileSource
+from hil.settings import Settings
+
+
+@dataclass(frozen=True)
+class Read:
+    """A profile, and its entry in the scenario."""
+
+    entry: ProfileSource
+    profile: Profile
+
+
+def outage_spans(settings: Settings) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    spans = []
+    for outage in settings.grid.outages:
+        start = pd.Timestamp(outage.start)
+        start = (
+            start if start.tzinfo else start.tz_localize(settings.timezone, ambiguous=True, nonexistent="shift_forward")
+        )
+        spans.append((start, start + pd.Timedelta(minutes=outage.minutes)))
+    return spans
+
+
+def time_grid(
+    settings: Settings, reads: Mapping[str, Read], tariff: Tariff | None, source: str
+) -> tuple[pd.DatetimeIndex, int]:
+    """The period, at the longest step inside which nothing changes."""
+    zone, period = settings.timezone, settings.period
+    fixed = {name: read.profile for name, read in reads.items() if not (read.entry.move or read.profile.typical_year)}
+    if not fixed and not (period.start and period.days):
+        raise InputError(f"{source}: every profile is to be moved; give period.start and period.days")
+    spans = "; ".join(
+        f"{name} {stamp(p.start.tz_convert(zone))} to {stamp(p.end.tz_convert(zone))}" for name, p in fixed.items()
+    )
+    start = max((found.start for found in fixed.values()), default=pd.Timestamp("1900", tz="UTC"))
+    end = min((found.end for found in fixed.values()), default=pd.Timestamp("2260", tz="UTC"))
+    if start >= end:
+        raise InputError(f"{source}: the profiles share no time ({spans}); set move = true on those from another year")
+
+    def in_utc(wall: pd.Timestamp) -> pd.Timestamp:
+        return wall.tz_localize(zone, ambiguous=True, nonexistent="shift_forward").tz_convert("UTC")
+
+    grain = f"{period.step_min or 1}min" if period.step_min else "s"
+    first = in_utc(pd.Timestamp(period.start)) if period.start else start.ceil(grain)
+    wall = first.tz_convert(zone).tz_localize(None)
+    last = (in_utc(wall + pd.Timedelta(minutes=math.ceil(round(period.days * 1440, 6)))) if period.days else end).floor(
+        grain
+    )
+    if not start <= first < last <= end:
+        raise InputError(
+            f"{source}: period from {stamp(first.tz_convert(zone))} to {stamp(last.tz_convert(zone))} is not "
+            f"covered by the profiles ({spans}); change period.start or period.days"
+        )
+    steps_s = [
+        settings.control.step_s,
+        tariff.step_s if tariff else 3600,
+        wall.minute * 60 + wall.second,
+        int((last - first).total_seconds()),
+    ]
+    for read in () if period.step_min else reads.values():
+        steps_s += [read.profile.step_s, int((read.profile.start - first).total_seconds())]
+    steps_s += [
+        int((edge - first).total_seconds()) for span in outage_spans(settings) for edge in span if first < edge < last
+    ]
+    step_s = math.gcd(*steps_s, 60 * (period.step_min or 0))
+    if (last - first).total_seconds() / step_s > MOST_ROWS:
+        raise InputError(
+            f"{source}: the period has over {MOST_ROWS:,} steps of {step_s} s; set period.step_min or period.days"
+        )
+    return pd.date_range(first, last, freq=f"{step_s}s", inclusive="left", name="time_utc"), step_s
