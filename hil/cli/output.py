@@ -14,7 +14,6 @@ from rich.progress import Progress
 from rich.table import Table
 
 from hil.bench.operator import Operator
-from hil.cli.watching import beside
 from hil.report.tables import TextTable
 
 # Without markup, so that users' text stays text.
@@ -68,6 +67,8 @@ def terminal(yes: bool, progress: Callable[[float], None] | None, trace: bool = 
             return yes or (bool(sys.stdin and sys.stdin.isatty()) and typer.confirm(question, err=True))
         except typer.Abort:
             raise typer.Exit(130) from None
+
+    from hil.cli.watching import beside
 
     if progress:
         return Operator(confirm, progress, _tell, trace)

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hil.report.page import BLUE, Section, figure, write_page
 from hil.report.tables import Summary, TextTable
 from hil.series.profile import Profile, listed
 
@@ -39,6 +38,8 @@ def table(profile: Profile, found: Summary) -> TextTable:
 
 def write_plot(profile: Profile, found: Summary, path: Path) -> None:
     """Thinned to the lowest and highest value of each short stretch. Gaps stay open."""
+    from hil.report.page import BLUE, Section, figure, write_page
+
     size, name = len(profile.values) // _BUCKETS + 1, profile.unit.name
     padded = np.append(profile.values, [profile.values[-1]] * (-len(profile.values) % size)).reshape(-1, size)
     rows = np.unique(

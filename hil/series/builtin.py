@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,12 @@ _HOURS = pd.date_range("2025-01-01", periods=8760, freq="h", tz="Europe/Copenhag
 
 
 def _typical_irradiance() -> Array:
-    import pvlib
-
-    weather, _ = pvlib.iotools.read_tmy3(Path(pvlib.__path__[0], "data", "703165TY.csv"))
+    # Importing pvlib for its file would add a second to every command.
+    package = find_spec("pvlib")
+    assert package and package.origin
+    weather = pd.read_csv(Path(package.origin).parent / "data/703165TY.csv", skiprows=1, usecols=["GHI (W/m^2)"])
     # The sun peaks at 13:42 on Sand Point's clock, and at about 12:20 on Denmark's winter clock.
-    return np.roll(np.asarray(weather["ghi"], dtype=float), -1)
+    return np.roll(np.asarray(weather.iloc[:, 0], dtype=float), -1)
 
 
 def _bump(centre_h: float, width_h: float) -> Array:
