@@ -15,7 +15,7 @@ MISSING = r"(?i)|-+|[–—?]|\.\.+|nan?|#?n/[ae]|#nv|n\.a\.?|null|none|unknown|
 _GROUPING = "[ '’\u00a0\u202f]"
 _BARE = rf"[-+−]?(?:\d(?:[\d.,]|{_GROUPING}\d{{3}})*|[.,]\d+)(?:[eE][-+]?\d+)?"
 # A unit may stand in each cell.
-NUMBER = re.compile(rf"([€$£]?)\s?({_BARE})\s?((?:[^\W\d]|[€$£%°])[^\s:]*)?")
+NUMBER = re.compile(rf"([€$£]?)\s?({_BARE})\s?((?:[^\W\d]|[€$£%°])[^\s:\d]*2?)?")
 
 
 def matches(cells: Texts, pattern: str) -> np.ndarray:
@@ -31,6 +31,8 @@ def affix(cells: Iterable[str]) -> str:
 
 def parse_numbers(cells: Texts, decimal: Callable[[Texts], str], place: Callable[[int], str]) -> Array:
     """NaN where a value is missing. `decimal` finds the mark, and `place` names a cell's line."""
+    if matches(cells, r"-?\d{1,20}(\.\d+)?").all() and decimal(cells) == ".":  # the usual case, in one pass
+        return np.asarray(cells.cast(pa.float64()), dtype=float)
     missing, original = matches(cells, MISSING), cells
     cells = pc.if_else(missing, None, cells)
     if not matches(cells.drop_null(), r"[-\d.,]+").all():

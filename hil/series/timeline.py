@@ -56,6 +56,7 @@ def _zone_in(text: str) -> str | None:
 def find_timeline(table: DataTable, order: str | None) -> Timeline | None:
     titles = [" ".join(heading) for heading in table.headings]
     columns = [index for index, kind in enumerate(table.kinds) if kind == "stamp"]
+    columns = columns or [index for index in range(min(len(titles), 2)) if _holds_bare_dates(table, index)]
     if not columns:
         return _from_numbers(table, titles)
     # The start before the end, and UTC before local time.
@@ -99,6 +100,12 @@ def find_timeline(table: DataTable, order: str | None) -> Timeline | None:
         None,
     )
     return Timeline(found, columns + clocks, _zone_in(title) or said, marks_end and slots is None, slots)
+
+
+def _holds_bare_dates(table: DataTable, column: int) -> bool:
+    """Such as 20240613, which a counter could show too."""
+    named = table.kinds[column] == "number" and re.search("dat|day|tag", plain(table.names[column]))
+    return bool(named and matches(table.text(column), r"(19|20)\d\d[01]\d[0-3]\d").all())
 
 
 def _ends_at_24(found: Stamps) -> bool:

@@ -57,6 +57,7 @@ STAMPS = {
     "two columns": ("Date;Time", lambda t: f"{t:%d.%m.%Y;%H:%M}"),
     "five columns": ("Year;Month;Day;Hour;Minute", lambda t: f"{t:%Y;%m;%d;%H;%M}"),
     "numbered hours": ("Date;Hour", lambda t: f"{t:%Y-%m-%d};{(t - t.normalize()) // HOUR + 1}"),
+    "bare dates": ("Date;Hour", lambda t: f"{t:%Y%m%d};{t.hour}"),
     "range": ("time", lambda t: f"{t:%d.%m.%Y %H:%M} - {t + HOUR:%d.%m.%Y %H:%M}"),
     "short range": ("time", lambda t: f"{t:%d.%m.%Y %H:%M}-{t + HOUR:%H:%M}"),
     "the end": ("Interval end", lambda t: f"{t + HOUR:%Y-%m-%d %H:%M}"),
