@@ -40,6 +40,8 @@ def time_grid(
     zone, period = settings.timezone, settings.period
     fixed = {name: read.profile for name, read in reads.items() if not (read.entry.move or read.profile.typical_year)}
     if not fixed and not (period.start and period.days):
+        fixed = {name: read.profile for name, read in reads.items() if read.entry.builtin}
+    if not fixed and not (period.start and period.days):
         raise InputError(f"{source}: every profile is to be moved; give period.start and period.days")
     spans = "; ".join(
         f"{name} {stamp(p.start.tz_convert(zone))} to {stamp(p.end.tz_convert(zone))}" for name, p in fixed.items()

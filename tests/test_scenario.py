@@ -44,3 +44,10 @@ def test_files_saved_on_windows(house, encoding):
     for file in (path, path.with_suffix(".csv")):
         file.write_bytes(file.read_text().replace("\n", "\r\n").encode(encoding))
     assert hil.load_scenario(path).profiles["load_kw"].tolist() == [1, 2, 3]
+
+
+def test_built_in_profiles_fit_a_file_from_any_year(house):
+    keys = {"profiles.irradiance": {"builtin": "typical-irradiance"}, "profiles.price": {"builtin": "synthetic-price"}}
+    beside = hil.load_scenario(house([1] * 24, start="2019-07-11"), keys).profiles["irradiance_w_m2"]
+    own_year = hil.load_scenario().profiles["irradiance_w_m2"]
+    assert beside.tolist() == own_year["2025-07-11"].tolist()

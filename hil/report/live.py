@@ -56,7 +56,7 @@ def status(folder: Path) -> dict[str, Any]:
             float(replayed[key].iloc[-1] - replayed[key].iloc[0]) if len(replayed) else 0
             for key in ("unix_s", "time_s")
         )
-        pace = real_s / profile_s if profile_s else 1 / meta["speed"]
+        pace = real_s / profile_s if profile_s else None
         whole_s, step_s = (
             record.count("profiles") * meta["grid"]["step_s"],
             60 * meta["scenario"].get("control", {}).get("step_min", 60),
@@ -66,7 +66,7 @@ def status(folder: Path) -> dict[str, Any]:
             "done": last["time_s"] / whole_s,
             "time": f"{start + pd.Timedelta(seconds=last['time_s']):%Y-%m-%d %H:%M}",
         }
-        if found["status"] == "running":
+        if pace and found["status"] == "running":
             until_s = step_s - (60 * start.minute + last["time_s"]) % step_s
             found |= {"left_s": (whole_s - last["time_s"]) * pace, "next_plan_s": until_s * pace}
     return found
@@ -87,7 +87,8 @@ def line(now: dict[str, Any]) -> str:
     powers = ", ".join(
         f"{label} {now['power_w'][point]:.0f} W" for point, label in _POWERS.items() if point in now["power_w"]
     )
-    progress = "" if now["done"] is None else f"{now['done']:.0%}, {_span(now['left_s'])} left: "
+    left = "" if now["left_s"] is None else f", {_span(now['left_s'])} left"
+    progress = "" if now["done"] is None else f"{now['done']:.0%}{left}: "
     stored = "" if now["soc_kwh"] is None else f", {now['soc_kwh']:.2f} kWh stored"
     return f"{progress}{now['action']}; {powers}{stored}"
 

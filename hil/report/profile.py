@@ -33,7 +33,7 @@ def table(profile: Profile, found: Summary) -> TextTable:
         "Energy": "" if found["energy_kwh"] is None else f"{found['energy_kwh']:,.3f} kWh{per_area}",
         "Gaps": listed(profile.gaps) or "none",
     }
-    return TextTable(["", found["format"]], [[name, text] for name, text in rows.items() if text], labels=2)
+    return TextTable(["Format", found["format"]], [[name, text] for name, text in rows.items() if text], labels=2)
 
 
 def write_plot(profile: Profile, found: Summary, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""The profiles of the built-in example: the Danish year 2025, hour by hour."""
+"""The profiles of the built-in example: the Danish year 2025, which serves for any other."""
 
 import hashlib
 from collections.abc import Callable
@@ -87,5 +87,6 @@ def builtin_profile(name: str, quantity: Quantity) -> Profile:
         values=values,
         unit=unit_named({"irradiance": "W/m2", "power": "kW", "price": "DKK/kWh"}[quantity], name),
         sha256=hashlib.sha256(values.tobytes()).hexdigest(),
+        typical_year=True,
         synthetic=name.startswith("synthetic"),
     )

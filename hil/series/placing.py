@@ -24,7 +24,7 @@ def place(
     # Every change of the profile falls on this finer grid, so the means conserve energy.
     fine_s = int(np.gcd.reduce([step_s, profile.step_s, int((times[0] - profile.start).total_seconds())]))
     fine = pd.date_range(times[0], periods=len(times) * step_s // fine_s, freq=f"{fine_s}s")
-    if moves:
+    if moves and not profile.start <= fine[0] <= fine[-1] < profile.end:
         fine = _moved(fine, profile, zone if habits else "UTC", habits)
         origin = "a typical year" if profile.typical_year else f"{fine[len(fine) // 2].year}"
         notes += [f"moved onto the period from {origin}"] if entry.move or not profile.typical_year else []
