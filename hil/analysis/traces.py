@@ -11,6 +11,7 @@ _BUCKETS = 3000
 def _ac_powers_kw(samples: pd.DataFrame, power_scale: float) -> pd.DataFrame:
     house = house_powers({name.removesuffix("_w"): samples[name] for name in samples.columns if name.endswith("_w")})
     columns = {"grid": house.grid, "pv_ac": house.generation, "battery_ac": house.battery, "load": house.load}
+    columns |= {"buffer_ac": house.buffer} if "buffer_ac_w" in samples else {}
     return pd.DataFrame(columns) / (1000 * power_scale)
 
 

@@ -45,7 +45,7 @@ def show(summary: Mapping[str, Any], as_json: bool, *parts: str | TextTable) -> 
 
 
 def warn(message: str) -> None:
-    _err.print(message, style="yellow", soft_wrap=True)
+    _err.print(message, style="yellow", soft_wrap=not _err.is_terminal)
 
 
 def _tell(message: str) -> None:

@@ -70,7 +70,13 @@ def power(run: Comparison, traces: dict[str, "pd.Series[float]"]) -> go.Figure:
         xaxis={"anchor": "y3"},
         yaxis={"domain": [0.46 if priced else 0.26, 1]},
         yaxis2=grid | {"domain": [0.25, 0.42], "title": {"text": price, "font": {"size": 12}}, "visible": priced},
-        yaxis3=grid | {"domain": [0, 0.21], "type": "category", "categoryarray": _ACTIONS, "dtick": 1},
+        yaxis3=grid
+        | {
+            "domain": [0, 0.21],
+            "type": "category",
+            "categoryarray": [name for name in _ACTIONS if name in set(panels["y3"])],
+            "dtick": 1,
+        },
     )
 
 

@@ -163,7 +163,7 @@ def forecasts(found: Summary) -> TextTable:
 
 def deadline_record(run: Summary) -> str:
     found = run["deadline"]
-    counts = [f"{found['plans']:,} plans", f"{found['overruns']:,} overruns"]
+    counts = [f"{found[key]:,} {key[:-1] if found[key] == 1 else key}" for key in ("plans", "overruns")]
     counts += [f"{found[key]:,} {key.replace('_', ' ')}" for key in ("errors", "cut_short") if found[key]]
     return f"{', '.join(counts)}; the slowest took {found['slowest_s'] * 1000:,.1f} ms."
 
