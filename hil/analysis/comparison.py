@@ -104,7 +104,7 @@ class Comparison:
     def hourly(self) -> pd.DataFrame:
         """One row for each hour of the local clock, indexed by its start in UTC."""
         scenario, starts = self.scenario, self.scenario.group_starts(3600)
-        hour_of_row = np.repeat(starts, np.diff(starts, append=len(scenario.profiles)))
+        hour_of_row = starts[scenario.group_of_rows(3600)]
         hour = hour_of_row[: len(self.measured)]
         measured, simulated = self.measured.groupby(hour), self.simulated.groupby(hour)
         hours = measured["hours"].sum()

@@ -158,8 +158,7 @@ def export_caps_kw(scenario: Scenario) -> Array:
     grid, tariff = scenario.settings.grid.model, scenario.tariff
     caps_kw = np.full(len(scenario.profiles), np.inf if grid.export_limit_kw is None else grid.export_limit_kw)
     if grid.curtail and tariff:
-        starts = scenario.group_starts(scenario.settings.control.step_s)
-        netted = np.repeat(outlook_of(scenario, tariff).netted, np.diff(starts, append=len(caps_kw)))
+        netted = outlook_of(scenario, tariff).netted[scenario.group_of_rows(scenario.settings.control.step_s)]
         caps_kw[tariff.prices_per_kwh("export", scenario.local_times, scenario.column("spot_per_kwh")) + netted < 0] = 0
     caps_kw[scenario.column("outage") > 0] = 0
     return caps_kw
