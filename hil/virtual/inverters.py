@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from hil.virtual.spec import Loss, PlantSpec
 
+_CONTROL_CYCLE_S = 0.02
+_DRIFT_W = 0.01
+
 
 class Flow(NamedTuple):
     """An inverter's terminal powers, and the path that converts between them (None in standby).
@@ -176,9 +179,10 @@ class BatteryInverter:
             wanted_w = min(wanted_w, self._solar_w(pv, load_w))
         wanted_w *= self.obedience
         if wanted_w != self._decided_w:
-            self._decided_w = wanted_w
-            due_s = time_s + self._dead_time_s
-            if self._delayed and self._delayed[-1][0] > due_s - 0.02:  # within one control cycle
+            # Losses drift with the pack's voltage. Delayed, each correction would call for the next, without end.
+            drifts = abs(wanted_w - self._decided_w) < _DRIFT_W
+            self._decided_w, due_s = wanted_w, time_s if drifts else time_s + self._dead_time_s
+            if self._delayed and self._delayed[-1][0] > due_s - _CONTROL_CYCLE_S:
                 due_s = self._delayed.pop()[0]
             self._delayed.append((due_s, wanted_w))
         while self._delayed and self._delayed[0][0] <= time_s:

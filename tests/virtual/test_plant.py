@@ -132,6 +132,16 @@ def test_long_and_short_steps_agree(coupling):
     assert (long.import_wh, long.export_wh, long.soc) == approx((short.import_wh, short.export_wh, short.soc), rel=1e-3)
 
 
+def test_a_settled_hybrid_takes_long_steps(rig):
+    lab, updates = rig(coupling="dc", battery_loss_per_v=0.01).grid_on(), []
+    lab.sun(4000)
+    lab.store(5, 0)  # self-consumption
+    lab.advance(60)
+    lab.plant.guards.append(lambda: updates.append(lab.plant.time_s))
+    assert lab.settled_w("grid", 3600) == approx(0, abs=0.1)
+    assert len(updates) < 200
+
+
 def test_dead_time_then_lag(rig):
     lab = rig().grid_on()
     lab.charge(-4000)
