@@ -131,6 +131,9 @@ class Definition(Table):
     def fault_points(self) -> tuple[str, ...]:
         return tuple(name for name, point in self.points.items() if point.fault_bits or point.fault_codes)
 
+    def reads_back(self, action: str) -> bool:
+        return any(step.read_back or step.to for step in self.actions[action])
+
     def check(self) -> None:
         if problem := next(problems(self), None):
             raise ValueError(problem)

@@ -211,12 +211,13 @@ class BatteryInverter(Monitored):
 
     def confirm_rest(self) -> None:
         """After `make_safe`. Write-only registers confirm nothing, so there the power has to."""
-        if any(step.read_back for step in self.device.definition.actions["off"]):
+        if self.device.definition.reads_back("off"):
             return
         give_up_s = time.monotonic() + _RAMP_DOWN_S
-        while abs(power_w := self.device.read("battery_w")["battery_w"]) > _AT_REST_W:
+        while math.isnan(power_w := self.device.read("battery_w")["battery_w"]) or abs(power_w) > _AT_REST_W:
             if time.monotonic() > give_up_s:
-                raise Refused(f"the battery still carries {power_w:.0f} W")
+                state = "reports no power" if math.isnan(power_w) else f"still carries {power_w:.0f} W"
+                raise Refused(f"the battery {state}")
             time.sleep(0.1)
 
     def poll(self) -> Reading:

@@ -131,6 +131,8 @@ def _actions(definition: Definition) -> Iterator[str]:
             yield f"actions.{name}: a supply that cycles a pack needs this action; add it"
         if "voltage_v" not in definition.points:
             yield "points.voltage_v: a supply that cycles a pack needs this point; add it"
+    if role == "battery_inverter" and not definition.reads_back("off") and "battery_w" not in definition.points:
+        yield "actions.off: nothing confirms it; read a step back, or add the point battery_w"
     for name, steps in actions.items():
         for number, step in enumerate(steps, 1):
             place = f"actions.{name}.{number}"

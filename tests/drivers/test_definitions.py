@@ -44,6 +44,7 @@ def test_a_changed_file_is_read_anew(write):
         (INVERTER, "{ mode = 2 }", "{ soc = 2 }", "actions.off.2.write: soc is an input register"),
         (INVERTER, "{ mode = 2 }", '{ mode = "power_w" }', "actions.off.2.write: unknown value 'power_w'"),
         (INVERTER, "address = 13049", "address = 1, models = [1]", "points.mode.models: only SunSpec devices"),
+        ("sma-storage", "battery_w =", "charge_w =", "actions.off: nothing confirms it"),
     ],
 )
 def test_a_mistake_is_named(write, model, old, new, message):

@@ -112,6 +112,22 @@ def test_stored_settings_are_written_on_change_only(lab, model, stored):
     assert writes[stored[0]] == before[0] <= 1
 
 
+def test_a_stop_that_cannot_be_read_back_shows_in_the_power(lab, monkeypatch):
+    monkeypatch.setattr("hil.drivers.roles._RAMP_DOWN_S", 0)
+    bench = lab("sma-storage")
+    inverter = bench.running(NAME)
+    inverter.set_power(1000)
+    bench.virtual.advance(8)
+    inverter.make_safe()
+    with pytest.raises(Refused, match="still carries"):
+        inverter.confirm_rest()
+    bench.virtual.advance(8)
+    inverter.confirm_rest()
+    bench.virtual.devices[NAME].holding.reading(31395, "I", lambda: None)
+    with pytest.raises(Refused, match="reports no power"):
+        inverter.confirm_rest()
+
+
 def test_a_solaredge_keeps_the_settings_of_its_site(lab):
     bench = lab("solaredge-storage")
     inverter = bench.running(NAME)
