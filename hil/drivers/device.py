@@ -89,8 +89,9 @@ class PointDevice(Device[AnyLink]):
         return listed.model_copy(update=asked)
 
     def faults_in(self, values: Mapping[str, float]) -> list[str]:
-        points = self.definition.points
-        return [fault for name, v in values.items() if math.isfinite(v) for fault in points[name].faults(int(v))]
+        """`values` must hold every fault point. A missing value names no fault."""
+        known = [name for name in self.definition.fault_points if math.isfinite(values[name])]
+        return [fault for name in known for fault in self.definition.points[name].faults(int(values[name]))]
 
     @abstractmethod
     def _read(self, names: tuple[str, ...]) -> dict[str, float]: ...

@@ -246,7 +246,8 @@ class Meter(Monitored):
     def __init__(self, device: PointDevice[Any], channels: Mapping[str, Channel]) -> None:
         super().__init__(device)
         self.channels = channels
-        self._names = {point: [f"power_{name}" for name in each.inputs] for point, each in channels.items()}
+        powers = [f"power_{name}" for channel in channels.values() for name in channel.inputs]
+        self._polled = (*powers, *device.definition.fault_points)
 
     def ranges(self, point: str, voltage_v: float, current_a: float) -> tuple[float, float] | None:
         """The smallest ranges that hold these values; None on a meter without ranges."""
@@ -286,6 +287,9 @@ class Meter(Monitored):
         return channel.scale * sum(self.device.read(*(f"reactive_{name}" for name in channel.inputs)).values())
 
     def poll(self) -> Reading:
-        values = self.device.read(*(name for names in self._names.values() for name in names))
-        sums = {point: sum(values[name] for name in names) for point, names in self._names.items()}
-        return Reading({point: self.channels[point].scale * value for point, value in sums.items()})
+        values = self.device.read(*self._polled)
+        power_w = {
+            point: channel.scale * sum(values[f"power_{name}"] for name in channel.inputs)
+            for point, channel in self.channels.items()
+        }
+        return Reading(power_w, faults=self.device.faults_in(values))

@@ -1,6 +1,7 @@
 """The drivers in front of their virtual twins."""
 
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -95,3 +96,17 @@ def lab():
             return Lab(stack.enter_context(VirtualBench(PlantSpec(**spec), pty=pty)), stack)
 
         yield open_lab
+
+
+@pytest.fixture
+def altered(write):
+    """Writes a user's copy of a model, with some text replaced, and returns its path."""
+
+    def alter(model, *changes):
+        text = (Path(__file__).parents[2] / f"instruments/{model}.toml").read_text(encoding="utf-8")
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new)
+        return str(write("own.toml", text))
+
+    return alter

@@ -16,10 +16,9 @@ def test_the_manual_lists_every_model():
         assert re.search(rf"`{model}`[^|]*\| `{definition.role}`", manual)
 
 
-def test_a_changed_file_is_read_anew(write):
-    text = (ROOT / f"instruments/{LOAD}.toml").read_text()
+def test_a_changed_file_is_read_anew(altered):
     for title in ("First", "Other"):
-        assert load_definition(str(write("own.toml", text.replace("ITECH IT8600 AC load", title)))).title == title
+        assert load_definition(altered(LOAD, ("ITECH IT8600 AC load", title))).title == title
 
 
 @pytest.mark.parametrize(
@@ -47,12 +46,10 @@ def test_a_changed_file_is_read_anew(write):
         ("sma-storage", "battery_w =", "charge_w =", "actions.off: nothing confirms it"),
     ],
 )
-def test_a_mistake_is_named(write, model, old, new, message):
-    text = (ROOT / f"instruments/{model}.toml").read_text()
-    assert old in text
-    path = write("own.toml", text.replace(old, new))
+def test_a_mistake_is_named(altered, model, old, new, message):
+    path = altered(model, (old, new))
     with pytest.raises(InputError, match=re.escape(f"{path}: {message}")):
-        load_definition(str(path))
+        load_definition(path)
 
 
 @pytest.mark.parametrize(("model", "remedy"), [("sungrow", "did you mean 'sungrow-sh'"), ("no.toml", "check the path")])

@@ -50,6 +50,17 @@ def test_the_chroma_codes_are_no_power(lab):
         assert all(map(math.isnan, meter.poll().power_w.values()))
 
 
+def test_a_meter_reports_the_faults_that_its_definition_names(lab, altered):
+    alarms = '[points]\nalarms = { ask = "PROT?", fault_bits = { 1 = "current over range" } }'
+    bench = lab("chroma-66204")
+    meter = bench.part("analyzer_1", model=altered("chroma-66204", ("[points]", alarms)))
+    meter.configure(PEAKS)
+    assert meter.poll().faults == []
+    bench.virtual.devices["analyzer_1"].elements[2].current.steps = (0.5,)
+    bench.running("load_1").draw(800)
+    assert meter.poll().faults == ["current over range"]
+
+
 def test_verify_finds_a_restarted_analyzer(lab):
     bench = lab()
     meter = bench.part("analyzer_1")
