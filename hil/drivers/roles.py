@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from hil.drivers.device import PackDevice, PointDevice
@@ -166,19 +167,26 @@ class Load(Output):
 
 
 class PvInverter(Monitored):
-    _rated_w = math.nan
+    _limited = False
+
+    @cached_property
+    def _rated_w(self) -> float | None:
+        return self.device.ratings().power_w
 
     def limit(self, power_w: float) -> None:
-        """Curtail the AC power."""
-        if math.isnan(self._rated_w):
-            self._rated_w = self.device.ratings().power_w or math.nan
-        power_w = min(power_w, self._rated_w)
-        self.device.do("limit", power_w=power_w, percent=100 * power_w / self._rated_w)
+        """Curtail the AC power. Infinity lifts the limit."""
+        rated_w, self._limited = self._rated_w, True
+        if rated_w:
+            power_w = min(power_w, rated_w)
+        if power_w == math.inf:
+            self.device.do("unlimit")
+        else:
+            self.device.do("limit", power_w=power_w, percent=100 * power_w / rated_w if rated_w else math.nan)
 
     def make_safe(self) -> None:
         """It follows its source; only a limit is taken back, also one that a killed run has left."""
-        points = self.device.definition.points
-        if not math.isnan(self._rated_w) or ("limit_on" in points and self.device.read("limit_on")["limit_on"] == 1):
+        shows_limit = "limit_on" in self.device.definition.points
+        if self._limited or (shows_limit and self.device.read("limit_on")["limit_on"] == 1):
             self.device.do("unlimit")
 
 

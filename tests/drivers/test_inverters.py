@@ -1,5 +1,7 @@
 """What every inverter must do, judged by the plant's own state."""
 
+import math
+
 import pytest
 from pytest import approx
 
@@ -154,4 +156,23 @@ def test_a_pv_inverter_is_curtailed_on_change_only(lab):
     assert bench.settled_w("pv_ac") == approx(900, abs=1)
     assert set(bench.virtual.devices["pv_inverter"].writes.values()) == {1}
     inverter.make_safe()
+    assert bench.settled_w("pv_ac") > 1800
+
+
+@pytest.mark.parametrize(
+    "lift", [lambda part: part.limit(math.inf), lambda part: part.make_safe()], ids=["inf", "safe"]
+)
+def test_a_limit_in_watts_is_lifted_without_a_rating(lab, altered, lift):
+    changes = {
+        "rated_power_w =": "# rated_power_w =",
+        "scale_factor = 23": "scale = 0.6",  # 0.01 % of 6 kW
+        '"percent"': '"power_w"',
+        "limit_on": "enabled",
+    }
+    bench = lab()
+    bench.running("pv")
+    inverter = bench.part("pv_inverter", model=altered("sunspec-pv", *changes.items()))
+    inverter.limit(900)
+    assert bench.settled_w("pv_ac") == approx(900, abs=1)
+    lift(inverter)
     assert bench.settled_w("pv_ac") > 1800
