@@ -14,7 +14,7 @@ from hil.drivers.pylontech import PylontechDevice
 from hil.drivers.scpi import ScpiDevice
 from hil.errors import InputError
 
-Entries = Mapping[str, tuple[str, Definition, LinkSettings]]
+Entries = Mapping[str, tuple[str, Definition, LinkSettings]]  # by name, with the address first
 
 
 def devices_at(entries: Entries, trace: Trace | None = None) -> dict[str, Device[Any]]:
@@ -38,7 +38,11 @@ def devices_at(entries: Entries, trace: Trace | None = None) -> dict[str, Device
 
 def _bus_settings(address: str, entries: Entries) -> LinkSettings:
     """The slowest device sets the pace."""
-    on_bus = {name: link for name, (at, model, link) in entries.items() if (at, model.protocol) == (address, "modbus")}
+    on_bus = {
+        name: settings
+        for name, (its_address, definition, settings) in entries.items()
+        if its_address == address and definition.protocol == "modbus"
+    }
     links = list(on_bus.values())
     if is_serial(address) and len({(link.baud, link.parity) for link in links}) > 1:
         raise InputError(f"{' and '.join(on_bus)} share {address}; give them the same baud and parity")

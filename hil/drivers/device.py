@@ -63,9 +63,9 @@ class PointDevice(Device[AnyLink]):
         """The values of points. NaN is a missing value."""
         self.connect()
         points = self.definition.points
-        less = {name: other for name in names if (other := points[name].minus)}
-        values = self._read((*names, *less.values()))
-        return {name: values[name] - values[less[name]] if name in less else values[name] for name in names}
+        minus = {name: other for name in names if (other := points[name].minus)}
+        values = self._read((*names, *minus.values()))
+        return {name: values[name] - values[minus[name]] if name in minus else values[name] for name in names}
 
     def do(self, action: str, **values: float) -> None:
         self.connect()

@@ -11,16 +11,13 @@ from hil.drivers.reading import PackState
 
 Parsed = TypeVar("Parsed")
 _START, _READ, _END = 0xDD, 0xA5, 0x77
-_STATUS = struct.Struct(">HhHHH6xHxBBBB")
+_STATUS = struct.Struct(">Hh12xHxBBBB")
 
 
 @dataclass(frozen=True)
 class Status:
     voltage_v: float
     current_a: float
-    remaining_ah: float
-    total_ah: float
-    cycles: int
     protection: int
     soc: float
     may_charge: bool
@@ -61,14 +58,11 @@ def parse_status(data: bytes) -> Status:
     """Implausible values are passed on: judging them is for the interlocks."""
     if len(data) < _STATUS.size:
         raise ValueError("the frame ends too early")
-    voltage, current, remaining, total, cycles, protection, percent, fets, cells, sensors = _STATUS.unpack_from(data)
+    voltage, current, protection, percent, fets, cells, sensors = _STATUS.unpack_from(data)
     decikelvins = _words(data[_STATUS.size :][: 2 * sensors], sensors)  # some boards append more
     return Status(
         voltage_v=voltage / 100,
         current_a=current / 100,
-        remaining_ah=remaining / 100,
-        total_ah=total / 100,
-        cycles=cycles,
         protection=protection,
         soc=percent / 100,
         may_charge=bool(fets & 1),

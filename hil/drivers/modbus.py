@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from hil.drivers.definition import Definition, Point, RegisterType, Step
+from hil.drivers.definition import Definition, LinkSettings, Point, RegisterType, Step
 from hil.drivers.device import PointDevice, WrongIdentity
 from hil.drivers.links import Refused
 from hil.drivers.modbus_link import ModbusLink
@@ -23,6 +23,14 @@ _MISSING = {"int16": -0x8000, "uint16": 0xFFFF, "int32": -0x8000_0000, "uint32":
 _READ_BACK_S = 1.0  # SunSpec allows a written value this long to show
 
 Registers = dict[tuple[int, str, int], int]  # by unit, table and address
+Words = Mapping[str, list[int]]  # by point
+
+
+class _Span(NamedTuple):
+    unit: int
+    table: str
+    start: int
+    end: int
 
 
 class _Place(NamedTuple):
@@ -54,6 +62,7 @@ class ModbusDevice(PointDevice[ModbusLink]):
         super().__init__(definition, link)
         self._unit = unit
         self._places: dict[str, _Place] = {}  # without the points whose SunSpec model the device lacks
+        self._reads: dict[tuple[str, ...], list[_Span]] = {}  # by the points that are read together
         self._write_scales: dict[str, float] = {}
         self._written: dict[str, list[int]] = {}
         self._settings: dict[str, list[int]] = {}  # those that were read back
@@ -64,6 +73,7 @@ class ModbusDevice(PointDevice[ModbusLink]):
             raise Refused(difference)
 
     def _identify(self) -> str:
+        self._reads.clear()
         self._written.clear()
         self._write_scales.clear()
         definition = self.definition
@@ -94,22 +104,7 @@ class ModbusDevice(PointDevice[ModbusLink]):
             word_step=-1 if self.definition.link.word_order == "low_first" and not point.models else 1,
         )
 
-    def _fetch(self, places: Iterable[_Place]) -> Registers:
-        """Read in few requests, each value together with its scale factor, which some devices move."""
-        settings, spans = self.definition.link, []
-        for point, unit, address, scale_address, _ in places:
-            ends = [address, address + point.size - 1, address if scale_address is None else scale_address]
-            if max(ends) - min(ends) < settings.most_registers:
-                spans.append((unit, point.table, min(ends), max(ends) + 1))
-            else:
-                spans += [(unit, point.table, address, ends[1] + 1), (unit, point.table, ends[2], ends[2] + 1)]
-        requests: list[tuple[int, str, int, int]] = []
-        for unit, table, start, end in sorted(spans):
-            if requests and requests[-1][:2] == (unit, table):
-                last_start, last_end = requests[-1][2:]
-                if (settings.read_across_gaps or start <= last_end) and end - last_start <= settings.most_registers:
-                    start, end = last_start, max(end, requests.pop()[3])
-            requests.append((unit, table, start, end))
+    def _fetch(self, requests: list[_Span]) -> Registers:
         return {
             (unit, table, address): word
             for unit, table, start, end in requests
@@ -118,7 +113,9 @@ class ModbusDevice(PointDevice[ModbusLink]):
 
     def _read(self, names: tuple[str, ...]) -> dict[str, float]:
         places = {name: self._places[name] for name in names if name in self._places}
-        registers, values = self._fetch(places.values()), dict.fromkeys(names, math.nan)
+        if names not in self._reads:
+            self._reads[names] = _requests(places.values(), self.definition.link)
+        registers, values = self._fetch(self._reads[names]), dict.fromkeys(names, math.nan)
         for name, place in places.items():
             raw = decode(_words(place, registers)[:: place.word_step], place.point.type)
             if raw not in place.point.missing:
@@ -134,46 +131,89 @@ class ModbusDevice(PointDevice[ModbusLink]):
                     raise
 
     def _step(self, step: Step, values: Mapping[str, float]) -> None:
-        """Write neighbouring points in one request, so that the device never sees half of them."""
         wanted = {name: self._encode(name, value, values) for name, value in step.write.items()}
         if not (step.on_change and self._has(wanted, ask=step.read_back)):
-            for name, words in wanted.items():  # unknown until the write has gone through
-                self._written.pop(name, None)
-                if self._settings.get(name) != words:
-                    self._settings.pop(name, None)
-            first, all_words = self._places[next(iter(wanted))], [word for words in wanted.values() for word in words]
-            self.link.write(first.unit, first.address, all_words, self.definition.link.write_function)
-            give_up_s = time.monotonic() + _READ_BACK_S
-            while step.read_back and (difference := self._difference(wanted)):
-                if time.monotonic() > give_up_s:
-                    raise Refused(difference)
-                time.sleep(0.1)
+            self._write(wanted)
+            if step.read_back:
+                self._await_read_back(wanted)
         self._written |= wanted
         if step.read_back:
             self._settings |= wanted
+
+    def _write(self, wanted: Words) -> None:
+        """Neighbouring points go in one request, so that the device never sees half of them."""
+        for name, words in wanted.items():  # unknown until the write has gone through
+            self._written.pop(name, None)
+            if self._settings.get(name) != words:
+                self._settings.pop(name, None)
+        first = self._places[next(iter(wanted))]
+        all_words = [word for words in wanted.values() for word in words]
+        self.link.write(first.unit, first.address, all_words, self.definition.link.write_function)
+
+    def _await_read_back(self, wanted: Words) -> None:
+        give_up_s = time.monotonic() + _READ_BACK_S
+        while difference := self._difference(wanted):
+            if time.monotonic() > give_up_s:
+                raise Refused(difference)
+            time.sleep(0.1)
 
     def _encode(self, name: str, value: float | str, values: Mapping[str, float]) -> list[int]:
         if isinstance(value, str):
             value = -values[value[1:]] if value.startswith("-") else values[value]
         place = self._places.get(name)
         if place and name not in self._write_scales:  # only measurements have been seen to move theirs
-            self._write_scales[name] = _scale(place, {} if place.scale_address is None else self._fetch([place]))
+            requests = [] if place.scale_address is None else _requests([place], self.definition.link)
+            self._write_scales[name] = _scale(place, self._fetch(requests))
         if not place or math.isnan(self._write_scales[name]):
             raise Refused(f"the device does not implement {name}")
         return encode(value / self._write_scales[name], place.point.type)[:: place.word_step]
 
-    def _has(self, wanted: Mapping[str, list[int]], ask: bool) -> bool:
-        return not self._difference(wanted) if ask else all(self._written.get(name) == wanted[name] for name in wanted)
+    def _has(self, wanted: Words, ask: bool) -> bool:
+        if ask:
+            return not self._difference(wanted)
+        return all(self._written.get(name) == words for name, words in wanted.items())
 
-    def _difference(self, wanted: Mapping[str, list[int]]) -> str | None:
+    def _difference(self, wanted: Words) -> str | None:
         """Names the first point that the device does not hold as wanted."""
-        registers = self._fetch(
-            self._places[name]._replace(scale_address=None) for name in wanted if name in self._places
-        )
+        places = {name: self._places[name] for name in wanted if name in self._places}
+        unscaled = [place._replace(scale_address=None) for place in places.values()]
+        registers = self._fetch(_requests(unscaled, self.definition.link))
         for name, words in wanted.items():
-            if (found := name in self._places and _words(self._places[name], registers)) != words:
-                return f"{name} reads back as {found or 'absent'}, not {words}"
+            found = _words(places[name], registers) if name in places else "absent"
+            if found != words:
+                return f"{name} reads back as {found}, not {words}"
         return None
+
+
+def _spans(place: _Place, most_registers: int) -> list[_Span]:
+    """A value is read together with its scale factor where that fits, since some devices move it."""
+    point, unit, start, scale_address, _ = place
+    end = start + point.size
+    if scale_address is None:
+        return [_Span(unit, point.table, start, end)]
+    both = _Span(unit, point.table, min(start, scale_address), max(end, scale_address + 1))
+    if both.end - both.start <= most_registers:
+        return [both]
+    return [_Span(unit, point.table, start, end), _Span(unit, point.table, scale_address, scale_address + 1)]
+
+
+def _requests(places: Iterable[_Place], settings: LinkSettings) -> list[_Span]:
+    """Few requests that cover the places."""
+    requests: list[_Span] = []
+    for span in sorted(span for place in places for span in _spans(place, settings.most_registers)):
+        if requests and _can_join(last := requests[-1], span, settings):
+            requests[-1] = _Span(last.unit, last.table, last.start, max(last.end, span.end))
+        else:
+            requests.append(span)
+    return requests
+
+
+def _can_join(first: _Span, second: _Span, settings: LinkSettings) -> bool:
+    return (
+        (first.unit, first.table) == (second.unit, second.table)
+        and (settings.read_across_gaps or second.start <= first.end)
+        and second.end - first.start <= settings.most_registers
+    )
 
 
 def _words(place: _Place, registers: Registers) -> list[int]:

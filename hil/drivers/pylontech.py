@@ -2,10 +2,10 @@
 
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from io import BytesIO
-from typing import Any, TypeVar
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
 
 from hil.drivers.definition import Definition
 from hil.drivers.device import PackDevice
@@ -16,10 +16,9 @@ Parsed = TypeVar("Parsed")
 _WHOLE_STACK = b"\xff"
 
 
-@dataclass(frozen=True)
-class Module:
-    cells_v: tuple[float, ...]
-    temperatures_c: tuple[float, ...]
+class Module(NamedTuple):
+    cells_v: list[float]
+    temperatures_c: list[float]
     current_a: float
     voltage_v: float
     remaining_ah: float
@@ -27,6 +26,7 @@ class Module:
     cycles: int
 
 
+@lru_cache  # all requests and most replies repeat
 def frame(address: int, code: int, info: bytes) -> bytes:
     length = 2 * len(info)
     length |= (-sum(length >> shift & 15 for shift in (0, 4, 8)) % 16) << 12
@@ -45,47 +45,45 @@ def unframe(reply: bytes, address: int) -> bytes:
     return raw[6:-2]
 
 
-@cache
-def _shape(layout: str) -> struct.Struct:
-    return struct.Struct(f">{layout}")
-
-
 def _take(data: BytesIO, layout: str) -> tuple[Any, ...]:
-    shape = _shape(layout)
+    layout = ">" + layout
     try:
-        return shape.unpack(data.read(shape.size))
+        return struct.unpack(layout, data.read(struct.calcsize(layout)))
     except struct.error:
         raise ValueError("the frame ends too early") from None
 
 
 def _counted(data: BytesIO, layout: str) -> tuple[int, ...]:
-    return _take(data, f"{_take(data, 'B')[0]}{layout}")
+    (count,) = _take(data, "B")
+    return _take(data, f"{count}{layout}")
 
 
-def parse_analog(info: bytes, stack: bool = True) -> list[Module]:
+def parse_analog(info: bytes) -> list[Module]:
     data, modules = BytesIO(info), []
     _, count = _take(data, "BB")
-    for _ in range(count if stack else 1):
-        cells_v = tuple(mv / 1000 for mv in _counted(data, "H"))
-        temperatures_c = tuple((decikelvin - 2731) / 10 for decikelvin in _counted(data, "H"))
-        current, mv, remaining, extra_items, total, cycles = _take(data, "hHHBHH")
+    for _ in range(count):
+        cells_v = [mv / 1000 for mv in _counted(data, "H")]
+        temperatures_c = [(decikelvin - 2731) / 10 for decikelvin in _counted(data, "H")]
+        deciamperes, mv, remaining_mah, extra_items, total_mah, cycles = _take(data, "hHHBHH")
         if extra_items == 4:  # modules above 65 Ah
-            remaining, total = (int.from_bytes(mah) for mah in _take(data, "3s3s"))
-        if not (total and cells_v):
+            remaining_mah, total_mah = map(int.from_bytes, _take(data, "3s3s"))
+        if not (total_mah and cells_v):
             raise ValueError("a module has no capacity or no cells")
-        modules.append(Module(cells_v, temperatures_c, current / 10, mv / 1000, remaining / 1e3, total / 1e3, cycles))
+        modules.append(
+            Module(cells_v, temperatures_c, deciamperes / 10, mv / 1000, remaining_mah / 1000, total_mah / 1000, cycles)
+        )
     if not modules or data.read():
         raise ValueError("the frame does not hold its count of modules")
     return modules
 
 
 @lru_cache(1)  # the same frame comes tick after tick
-def parse_alarms(info: bytes, stack: bool = True) -> int:
+def parse_alarms(info: bytes) -> int:
     """Status 1 of all modules in bits 0-7; then a cell, a temperature, and a current or the voltage out of range."""
-    count, word = _take(BytesIO(info), "BB")[1] if stack else 1, 0
+    _, count = _take(BytesIO(info), "BB")
     if not count:
         raise ValueError("the frame holds no module")
-    size = (len(info) - 2) // count  # some modules add a byte
+    size, word = (len(info) - 2) // count, 0  # some modules add a byte
     for module in range(count):
         data = BytesIO(info[2 + module * size :][:size])
         cells, temperatures, others = _counted(data, "B"), _counted(data, "B"), _take(data, "3B")
@@ -102,37 +100,43 @@ def parse_limits(info: bytes) -> tuple[float, float]:
 
 def _parse_maker(info: bytes) -> str:
     name, major, minor, maker = _take(BytesIO(info), "10sBB20s")
-    return ",".join([*(text.decode("latin-1").strip("\0- ") for text in (maker, name)), f"{major}.{minor}"])
+    maker, name = (text.decode("latin-1").strip("\0- ") for text in (maker, name))
+    return f"{maker},{name},{major}.{minor}"
 
 
 class PylontechDevice(PackDevice):
     def __init__(self, definition: Definition, link: Link, address: int) -> None:
         super().__init__(definition, link)
         self._address = address
-        self._limits_a: dict[int, tuple[float, float]] = {}
+        self._limits_a: dict[int, tuple[float, float]] = {}  # by module address, oldest first
 
     def state(self) -> PackState:
         self.connect()
         modules = self._ask("analog", _WHOLE_STACK, parse_analog)
         alarms = self._ask("alarms", _WHOLE_STACK, parse_alarms)
-        # Limits come one module at a time: refresh the oldest.
-        addresses = range(self._address, self._address + len(modules))
-        self._limits_a = dict(pair for pair in list(self._limits_a.items())[1:] if pair[0] in addresses)
-        for address in addresses:
-            if address not in self._limits_a:
-                self._limits_a[address] = self._ask("limits", bytes([address]), parse_limits, address)
-        # Parallel modules share the current, so the weakest sets the limit.
-        charge_a, discharge_a = (min(each) * len(modules) for each in zip(*self._limits_a.values(), strict=True))
+        charge_a, discharge_a = self._stack_limits_a(len(modules))
         return PackState(
             soc=sum(module.remaining_ah for module in modules) / sum(module.total_ah for module in modules),
             voltage_v=sum(module.voltage_v for module in modules) / len(modules),
             current_a=sum(module.current_a for module in modules),
-            cells_v=tuple(volts for module in modules for volts in module.cells_v),
-            temperatures_c=tuple(celsius for module in modules for celsius in module.temperatures_c),
+            cells_v=tuple(chain.from_iterable(module.cells_v for module in modules)),
+            temperatures_c=tuple(chain.from_iterable(module.temperatures_c for module in modules)),
             charge_limit_a=charge_a,
             discharge_limit_a=discharge_a,
             alarms=tuple(self.definition.points["alarms"].faults(alarms)),
         )
+
+    def _stack_limits_a(self, count: int) -> tuple[float, float]:
+        """Limits come one module at a time, so each call refreshes only the oldest."""
+        addresses = range(self._address, self._address + count)
+        newer = list(self._limits_a)[1:]
+        self._limits_a = {address: self._limits_a[address] for address in newer if address in addresses}
+        for address in addresses:
+            if address not in self._limits_a:
+                self._limits_a[address] = self._ask("limits", bytes([address]), parse_limits, address)
+        charge_a, discharge_a = zip(*self._limits_a.values(), strict=True)
+        # Parallel modules share the current, so the weakest sets the limit.
+        return count * min(charge_a), count * min(discharge_a)
 
     def _ask(self, point: str, info: bytes, parse: Callable[[bytes], Parsed], address: int = 0) -> Parsed:
         address = address or self._address

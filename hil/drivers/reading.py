@@ -32,7 +32,8 @@ class Reading:
     @property
     def buffer(self) -> "Reading":
         """The buffer battery's readings, under the first battery's names."""
-        own_w = {f"battery{point[6:]}": value for point, value in self.power_w.items() if point.startswith("buffer")}
+        own = [point for point in self.power_w if point.startswith("buffer")]
+        own_w = {point.replace("buffer", "battery"): self.power_w[point] for point in own}
         return Reading(own_w, self.buffer_soc, self.buffer_pack)
 
     def add(self, name: str, other: "Reading", of_buffer: bool = False) -> None:

@@ -15,7 +15,7 @@ from hil.model.pv import Curve
 
 # Trips sit this far above the limits, so that running at a limit does not trip.
 _TRIP_MARGIN = 1.05
-_SAME_VOLTAGE = 0.02
+_SAME_VOLTAGE = 0.02  # as a fraction
 _AT_REST_W, _RAMP_DOWN_S = 100.0, 2.0
 
 
@@ -69,8 +69,10 @@ class Output(Monitored):
 
     def poll(self) -> Reading:
         state = self.device.read("on", *self.device.definition.fault_points)
-        surprise = [] if self.is_on in (None, state["on"]) else [f"the output went {'off' if self.is_on else 'on'}"]
-        return Reading(faults=self.device.faults_in(state) + surprise)
+        faults = self.device.faults_in(state)
+        if self.is_on is not None and self.is_on != state["on"]:
+            faults.append(f"the output went {'off' if self.is_on else 'on'}")
+        return Reading(faults=faults)
 
     def configure(self, voltage_v: float, current_a: float, power_w: float, **settings: float) -> None:
         """Switch off; then write the limits, the trips above them, and the role's own settings."""
@@ -135,9 +137,8 @@ class Cycler(Output):
         """Positive when charging, and within the BMS's limits. Without word from the BMS it rests."""
         limits, current_a = self._configured, 0.0
         if pack and pack.voltage_v > 0:
-            most_a = min(
-                pack.charge_limit_a if power_w > 0 else pack.discharge_limit_a, limits["current_a"] / _TRIP_MARGIN
-            )
+            allowed_a = pack.charge_limit_a if power_w > 0 else pack.discharge_limit_a
+            most_a = min(allowed_a, limits["current_a"] / _TRIP_MARGIN)
             current_a = math.copysign(round(min(abs(power_w) / pack.voltage_v, most_a), 1), power_w)
         if current_a != self._current_a:
             action = "charge" if current_a > 0 else "discharge" if current_a < 0 else "rest"
@@ -209,9 +210,10 @@ class BatteryInverter(Monitored):
         if not self._configured:
             raise Refused("the inverter has no limits yet")
         action = "charge" if power_w > 0 else "discharge" if power_w < 0 else "hold"
+        values = self._configured
         # Some inverters take a setpoint beyond their rating without a word.
-        size_w, values = 0 if action == "hold" else min(abs(power_w), self._most_w), self._configured
-        percent = size_w and 100 * size_w / values["rated_w"]
+        size_w = 0 if action == "hold" else min(abs(power_w), self._most_w)
+        percent = 100 * size_w / values["rated_w"] if size_w else 0
         self.device.do(action, power_w=size_w, phase_w=size_w / values["phases"], percent=percent, **values)
 
     def make_safe(self) -> None:
@@ -229,7 +231,8 @@ class BatteryInverter(Monitored):
             time.sleep(0.1)
 
     def poll(self) -> Reading:
-        state = self.device.read(*(["soc"] if self.gives_soc else []), *self.device.definition.fault_points)
+        soc = ["soc"] if self.gives_soc else []
+        state = self.device.read(*soc, *self.device.definition.fault_points)
         return Reading(soc=state.get("soc", math.nan), faults=self.device.faults_in(state))
 
 

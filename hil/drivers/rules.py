@@ -89,8 +89,10 @@ def _top(definition: Definition) -> Iterator[str]:
         if not definition.plausible:
             yield "plausible: nothing tells this device from another; add the range that one of its points is in"
     for key, roles in (("accuracy", ["meter"]), ("soc_step", ["bms", "battery_inverter"])):
-        if (key in given) != (role in roles):
-            yield f"{key}: a {role} " + ("does not use this key; remove it" if key in given else "needs it; add it")
+        if key in given and role not in roles:
+            yield f"{key}: a {role} does not use this key; remove it"
+        if key not in given and role in roles:
+            yield f"{key}: a {role} needs it; add it"
     for name in (_BMS_POINTS.get(protocol) or _ROLE_POINTS.get(role, "")).split():
         if name not in definition.points:
             yield f"points.{name}: a {role} needs this point; add it"
@@ -127,8 +129,9 @@ def _actions(definition: Definition) -> Iterator[str]:
         if not actions.get(name):
             yield f"actions.{name}: this {role} needs this action; add it"
     if "configure_cycler" in actions:
-        for name in [name for name in ("charge", "discharge", "rest") if not actions.get(name)]:
-            yield f"actions.{name}: a supply that cycles a pack needs this action; add it"
+        for name in ("charge", "discharge", "rest"):
+            if not actions.get(name):
+                yield f"actions.{name}: a supply that cycles a pack needs this action; add it"
         if "voltage_v" not in definition.points:
             yield "points.voltage_v: a supply that cycles a pack needs this point; add it"
     if role == "battery_inverter" and not definition.reads_back("off") and "battery_w" not in definition.points:

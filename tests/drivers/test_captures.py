@@ -145,15 +145,20 @@ def test_pylontech_stacks(shared, capture, power_w, soc, cycles):
     assert [m.cycles for m in modules] == cycles
 
 
+def as_stack(info):
+    """A module's own reply has its address where a stack's has the count."""
+    return info[:1] + b"\1" + info[2:]
+
+
 def test_pylontech_single_modules(shared):
     analog, limits = replies(shared, "pylontech-up2500")
-    (module,) = pylontech.parse_analog(analog, stack=False)
+    (module,) = pylontech.parse_analog(as_stack(analog))
     assert (len(module.cells_v), module.voltage_v, module.remaining_ah, module.total_ah) == (8, 26.638, 95.46, 111)
     assert pylontech.parse_limits(limits) == (55.5, 55.5)
     dialogue = replies(shared, "pylontech-us2000b-plus-dialogue")
-    (module,) = pylontech.parse_analog(dialogue[2], stack=False)
-    assert (module.temperatures_c, module.current_a, module.voltage_v) == ((29, 26, 26, 26, 26), 2.1, 50.408)
-    assert pylontech.parse_alarms(dialogue[5], stack=False) == 0
+    (module,) = pylontech.parse_analog(as_stack(dialogue[2]))
+    assert (module.temperatures_c, module.current_a, module.voltage_v) == ([29, 26, 26, 26, 26], 2.1, 50.408)
+    assert pylontech.parse_alarms(as_stack(dialogue[5])) == 0
     assert pylontech.parse_limits(dialogue[7]) == (25, 25)
 
 
