@@ -36,7 +36,7 @@ class AmetekMx(Instrument):
         Protection(plant, output, lambda _: None if self.regenerates or not self._absorbing() else "reverse power")
         self.choice("INSTrument:COUPle", self, "coupling", "NONE", "ALL")
         self.integer("INSTrument:NSELect", self, "selected", 1, 1, 3)
-        self.setting("REGenerate:[STATe]", self, "regenerates", False, self._parse_sink, lambda on: self.booleans[on])
+        self.switch("REGenerate:[STATe]", self, "regenerates", False, self._parse_sink)
         self.setting("[SOURce]:VOLTage:RANGe", self, "range_v", 150.0, self._change_range, "{:.0f}".format)
         self.add("[SOURce]:VOLTage:[AC]", lambda text: self._set("voltage_v", text, self.range_v))
         self.add("[SOURce]:VOLTage:[AC]?", lambda end=None: self.show_end(self._phase.voltage_v, end, 0, self.range_v))
@@ -48,8 +48,8 @@ class AmetekMx(Instrument):
         self.choice("[SOURce]:FUNCtion", self, "shape", "SINusoid")
         self.choice("[SOURce]:VOLTage:MODE", self, "voltage_mode", "FIXed")
         self.choice("[SOURce]:FREQuency:MODE", self, "frequency_mode", "FIXed")
-        self.add("ABORt", lambda: None)
-        self.setting("OUTPut:[STATe]", output, "on", False, self._switch_output, lambda on: self.booleans[on])
+        self.accept("ABORt")
+        self.output_switch("OUTPut:[STATe]", output, clears_trips=True)
         for verb in ("MEASure", "FETCh"):
             self.reading(f"{verb}:VOLTage:[AC]?", lambda: self._phase.voltage_v * output.on)
             self.reading(f"{verb}:CURRent:[AC]?", lambda: abs(self._power_w()) / (self._phase.voltage_v or 1))
@@ -57,7 +57,7 @@ class AmetekMx(Instrument):
             self.reading(f"{verb}:POWer:PFACtor?", lambda: float(self._power_w() != 0))
             self.reading(f"{verb}:POWer:[AC]?", lambda: self._power_w() / 1000, "kW")
             self.reading(f"{verb}:POWer:AC:APParent?", lambda: abs(self._power_w()) / 1000, "kW")
-        self.add("SYSTem:ERRor?", self._take_error)
+        self.error_query("SYSTem:ERRor?", '0,"No error"', lambda error: f'{error.code},"{error.text}"')
         self.reset()
 
     @property
@@ -99,19 +99,8 @@ class AmetekMx(Instrument):
         require(on == self.regenerates or not self.output.on)
         return on
 
-    def _switch_output(self, text: str) -> bool:
-        if on := parse_switch(text):
-            self.output.trips.clear()
-        return on
-
     def _absorbing(self) -> bool:
         return any(self.plant.phase_w("grid", phase) < -1e-6 for phase in range(3))
 
     def _power_w(self) -> float:
         return self.plant.phase_w("grid", self.selected - 1)
-
-    def _take_error(self) -> str:
-        if not self.errors:
-            return '0,"No error"'
-        error = self.errors.popleft()
-        return f'{error.code},"{error.text}"'

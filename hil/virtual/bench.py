@@ -4,7 +4,6 @@ from copy import deepcopy
 from functools import partial
 from typing import Any, Self
 
-from hil.virtual.analyzers import sensor_ratios
 from hil.virtual.equipment import Output
 from hil.virtual.faults import Injector
 from hil.virtual.modbus import ModbusDevice
@@ -24,7 +23,6 @@ class VirtualBench:
     def __init__(self, spec: PlantSpec | None = None, *, pty: bool = HAS_PTY, real_time: bool = False) -> None:
         self.spec = spec or PlantSpec()
         self.plant = Plant(self.spec)
-        self.dc_sensor_ratio = sensor_ratios(self.spec)["battery_dc"]
         self.addresses: dict[str, str] = {}
         self._pty, self._real_time = pty, real_time
         self._injectors: dict[str, Injector] = {}

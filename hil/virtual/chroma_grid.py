@@ -2,10 +2,11 @@
 
 from hil.virtual.plant import Plant
 from hil.virtual.scpi import Instrument
-from hil.virtual.scpi_syntax import Error, parse_choice, parse_switch, require
+from hil.virtual.scpi_syntax import Error, parse_choice, require
 
 _RANGE_V = {"LOW": 150.0, "HIGH": 300.0}
 _PHASE_A, _PHASE_W = 35.0, 5000.0
+_ERRORS = {Error.RANGE: "Data Range Error", Error.CONFLICT: "Execution Error"}
 
 
 class Chroma61800(Instrument):
@@ -24,9 +25,7 @@ class Chroma61800(Instrument):
         super().__init__(plant, "Chroma ATE 61800,VIRTUAL02,1.00,1.01,1.02")
         self.output = output = plant.grid
         self.range = "LOW"
-        self.remote = False
-        self.add("SYSTem:REMote", lambda: setattr(self, "remote", True))
-        self.add("SYSTem:LOCal", lambda: setattr(self, "remote", False))
+        self.accept("SYSTem:REMote", "SYSTem:LOCal")
         self.setting("INSTrument:PHASe", self, "phases", "THREE", self._switch_phases, str)
         self.choice("INSTrument:EDIT", self, "edit", "ALL")
         self.choice("INSTrument:COUPle", self, "edit", "ALL")
@@ -39,7 +38,7 @@ class Chroma61800(Instrument):
         self.choice("OUTPut:MODE", self, "mode", "FIXED")
         self.choice("OUTPut:COUPling", self, "coupling", "AC")
         self.switch("OUTPut:RELay", output, "relay_closed", True)
-        self.setting("OUTPut:[STATe]", output, "on", False, self._parse_output, lambda on: self.booleans[on])
+        self.output_switch("OUTPut:[STATe]", output)
         self.add("OUTPut:PROTection:CLEar", lambda: output.trips.clear())
         self.choice("[SOURce]:VOLTage:RANGe", self, "staged_range", *_RANGE_V)
         self.number("[SOURce]:VOLTage:AC", self, "staged_v", 0.0, 0, 300, "V")
@@ -59,11 +58,12 @@ class Chroma61800(Instrument):
                 "POWer:AC:PFACtor": lambda: float(self._power_w() != 0),
             }.items():
                 self.reading(f"{verb}:[SCALar]:{pattern}?", read)
-        self.add("SYSTem:ERRor?", self._take_error)
+        self.error_query("SYSTem:ERRor?", "No Error", lambda error: _ERRORS.get(error, "Data Format Error"))
         self.reset()
 
     @property
     def _joined(self) -> int:
+        """How many phases feed one output."""
         return 3 if self.phases == "SINGLE" else 1
 
     def show(self, value: float, unit: str) -> str:
@@ -103,20 +103,7 @@ class Chroma61800(Instrument):
     def _parse_phase(self, text: str) -> int:
         return self.parse_integer(text, 1, 3 // self._joined)
 
-    def _parse_output(self, text: str) -> bool:
-        on = parse_switch(text)
-        require(not (on and self.output.trips))
-        return on
-
     def _power_w(self) -> float:
         if self.output.joined:
             return self.plant.terminal("grid")[1]
         return self.plant.phase_w("grid", self.selected - 1)
-
-    def _take_error(self) -> str:
-        if not self.errors:
-            return "No Error"
-        error = self.errors.popleft()
-        if error is Error.RANGE:
-            return "Data Range Error"
-        return "Execution Error" if error is Error.CONFLICT else "Data Format Error"

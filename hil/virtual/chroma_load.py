@@ -3,7 +3,6 @@
 from hil.virtual.equipment import AcLoad
 from hil.virtual.plant import Plant
 from hil.virtual.scpi import Instrument
-from hil.virtual.scpi_syntax import parse_switch, require
 
 _RATED_A, _RATED_W, _PEAK_A = 45.0, 4500.0, 135.0
 _FAULT_BITS = {"under-voltage": 2, "current": 32, "power": 64}
@@ -20,10 +19,8 @@ class Chroma63800(Instrument):
         super().__init__(plant, "Chroma, 63804, 0, 1.00")
         self.load = load
         load.rated_a, load.trip_w = _RATED_A, _RATED_W
-        self.remote = False
-        self.add("SYSTem:REMote", lambda: setattr(self, "remote", True))
-        self.add("SYSTem:LOCal", lambda: setattr(self, "remote", False))
-        self.setting("LOAD:[STATe]", load, "on", False, self._parse_input, lambda on: self.booleans[on])
+        self.accept("SYSTem:REMote", "SYSTem:LOCal")
+        self.output_switch("LOAD:[STATe]", load)
         self.choice("LOAD:MODE", load, "mode", "CURRent", "POWer")
         self.number("LOAD:CURRent", load, "setpoint_a", 0.0, 0, _RATED_A)
         self.number("LOAD:POWer", load, "setpoint_w", 0.0, 0, _RATED_W)
@@ -47,8 +44,3 @@ class Chroma63800(Instrument):
     def restart(self) -> None:
         self.load.trips.clear()
         super().restart()
-
-    def _parse_input(self, text: str) -> bool:
-        on = parse_switch(text)
-        require(not (on and self.load.trips))
-        return on

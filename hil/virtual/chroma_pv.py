@@ -28,7 +28,7 @@ class Chroma62000H(Instrument):
         self.switch("CONFigure:REMote", self, "remote", False)
         self.setting("OUTPut:MODE", self, "mode", "CVCC", self._parse_mode, str)
         for pattern in ("CONFigure:OUTPut", "OUTPut:[STATus]", "OUTPut:STATe"):
-            self.setting(pattern, output, "on", False, self._switch_output, lambda on: self.booleans[on])
+            self.switch(pattern, output, "on", False, self._switch_output)
         for pattern, name in (("SAS:VOC", "voc_v"), ("SAS:VMPp", "vmp_v"), ("SOURce:VOLTage", "setpoint_v")):
             self.number(pattern, self, name, 0.0, 0, lambda: self.limit_v)
         for pattern, name in (("SAS:ISC", "isc_a"), ("SAS:IMPp", "imp_a"), ("SOURce:CURRent", "setpoint_a")):
@@ -47,7 +47,7 @@ class Chroma62000H(Instrument):
         self.reading("FETCh:CURRent?", lambda: output.current_a)
         self.reading("FETCh:POWer?", lambda: output.power_w)
         self.add("FETCh:STATus?", self._status)
-        self.add("SYSTem:ERRor?", self._take_error)
+        self.error_query("SYSTem:ERRor?", '0, "No error"', lambda error: f'{error.code}, "{error.text}"')
 
     def show(self, value: float, unit: str) -> str:
         return f"{value:e}"
@@ -86,9 +86,3 @@ class Chroma62000H(Instrument):
         alarms = sum(_ALARM_BITS[cause] for cause in output.trips)
         limited = output.power_w > 0.99 * output.available_w
         return f"{alarms},{self.booleans[output.on]},{'CC' if limited else 'CV'}"
-
-    def _take_error(self) -> str:
-        if not self.errors:
-            return '0, "No error"'
-        error = self.errors.popleft()
-        return f'{error.code}, "{error.text}"'

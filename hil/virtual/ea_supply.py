@@ -1,10 +1,9 @@
 """EA Elektro-Automatik PSB 10080-340 bidirectional DC supply."""
 
-import math
 from collections.abc import Mapping
 from typing import ClassVar
 
-from hil.virtual.equipment import DcSupply, Timer
+from hil.virtual.equipment import DcSupply
 from hil.virtual.plant import Plant
 from hil.virtual.scpi import Command, Instrument
 from hil.virtual.scpi_syntax import Error, Refused, parse_switch, require
@@ -24,20 +23,17 @@ class EaPsb10000(Instrument):
         "W": {"W": 1, "KW": 1000},
     }
     after_remote: str
-    watchdog_on: bool
-    watchdog_s: int
     least_v: float
 
     def __init__(self, plant: Plant, output: DcSupply) -> None:
         super().__init__(plant, "EA Elektro-Automatik GmbH & Co. KG, PSB 10080-340, VIRTUAL03, KE 3.02")
         self.output = output
         self.remote = self._watchdog_fired = False
-        self._watchdog = Timer(self._expire)
-        plant.timers.append(self._watchdog)
+        self.watchdog(self._expire)
         self.add("SYSTem:LOCK", lambda text: self._lock(parse_switch(text)))
         self.add("SYSTem:LOCK?", lambda: self.booleans[self.remote])
         self.add("SYSTem:LOCK:OWNer?", lambda: "REMOTE" if self.remote else "NONE")
-        self.setting("OUTPut:[STATe]", output, "on", False, self._parse_output, lambda on: self.booleans[on])
+        self.switch("OUTPut:[STATe]", output, "on", False, self._parse_output)
         self._quantity("[SOURce]:VOLTage", "setpoint_v", "trip_v", "V")
         self._quantity("[SOURce]:CURRent", "source_a", "source_trip_a", "A")
         self._quantity("[SOURce]:POWer", "source_w", "source_trip_w", "W")
@@ -92,18 +88,11 @@ class EaPsb10000(Instrument):
         super().restart()
         super().reset()
         self._lock(False)
-        self._watchdog.due_s = math.inf
 
     def execute(self, command: Command, arguments: tuple[str, ...]) -> str | None:
         if not (self.remote or command.pattern[-1] == "?" or command.pattern in _UNGATED):
             raise Refused(Error.CONFLICT if command.pattern.startswith(_WATCHDOG) else Error.LOCAL)
         return super().execute(command, arguments)
-
-    def handle(self, message: str) -> list[str]:
-        answers = super().handle(message)
-        armed = self.remote and self.watchdog_on
-        self._watchdog.due_s = self.plant.time_s + self.watchdog_s if armed else math.inf
-        return answers
 
     def _lock(self, remote: bool) -> None:
         if remote:
@@ -113,8 +102,9 @@ class EaPsb10000(Instrument):
         self.remote = remote
 
     def _expire(self) -> None:
-        self._lock(False)
-        self._watchdog_fired = True
+        if self.remote:
+            self._lock(False)
+            self._watchdog_fired = True
 
     def _parse_idle(self, text: str) -> int:
         idle_s = self.parse_integer(text, 0, 65535)

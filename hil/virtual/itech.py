@@ -2,6 +2,11 @@
 
 from hil.virtual.plant import Plant
 from hil.virtual.scpi import Instrument
+from hil.virtual.scpi_syntax import Error
+
+
+def _show_error(error: Error) -> str:
+    return f'{-error.code if error.code > -200 else error.code},"{error.text}"'
 
 
 class Itech(Instrument):
@@ -9,13 +14,5 @@ class Itech(Instrument):
 
     def __init__(self, plant: Plant, identity: str) -> None:
         super().__init__(plant, identity)
-        self.remote = False
-        self.add("SYSTem:REMote", lambda: setattr(self, "remote", True))
-        self.add("SYSTem:LOCal", lambda: setattr(self, "remote", False))
-        self.add("SYSTem:ERRor?", self._take_error)
-
-    def _take_error(self) -> str:
-        if not self.errors:
-            return '0,"No error"'
-        error = self.errors.popleft()
-        return f'{-error.code if error.code > -200 else error.code},"{error.text}"'
+        self.accept("SYSTem:REMote", "SYSTem:LOCal")
+        self.error_query("SYSTem:ERRor?", '0,"No error"', _show_error)

@@ -4,7 +4,6 @@ from hil.virtual.equipment import AcLoad
 from hil.virtual.itech import Itech
 from hil.virtual.plant import Plant
 from hil.virtual.protection import Protection
-from hil.virtual.scpi_syntax import parse_switch
 
 _RATED_A, _RATED_W = 45.0, 4500.0
 _FIELDS = 19
@@ -31,7 +30,7 @@ class ItechIt8600(Itech):
         self.choice("SYSTem:CFPF:PRIORITY", self, "priority", "CF", "PF")
         self.number("[SOURce]:PFACtor", self, "power_factor", 1.0, 1, 1)
         self.number("[SOURce]:CFACtor", self, "crest_factor", 1.414, 1.41, 1.42)
-        self.setting("INPut:[STATe]", load, "on", False, self._switch_input, lambda on: self.booleans[on])
+        self.output_switch("INPut:[STATe]", load, clears_trips=True)
         self.reading("MEASure:VOLTage:RMS?", lambda: plant.voltage_v)
         self.reading("MEASure:CURRent:RMS?", self._current_a)
         self.reading("MEASure:POWer?", lambda: load.power_w)
@@ -41,11 +40,6 @@ class ItechIt8600(Itech):
 
     def show(self, value: float, unit: str) -> str:
         return f"{value:.6E}"
-
-    def _switch_input(self, text: str) -> bool:
-        if on := parse_switch(text):
-            self.load.trips.clear()
-        return on
 
     def _current_a(self) -> float:
         return self.load.power_w / (self.plant.voltage_v or 1)

@@ -1,9 +1,8 @@
 """ITECH IT6015C-80-450 bidirectional DC supply."""
 
-import math
 from collections.abc import Callable
 
-from hil.virtual.equipment import DcSupply, Timer
+from hil.virtual.equipment import DcSupply
 from hil.virtual.itech import Itech
 from hil.virtual.plant import Plant
 from hil.virtual.protection import Protection
@@ -26,14 +25,11 @@ class ItechIt6000c(Itech):
     most_a: float
     least_w: float
     warm_up_s: float
-    watchdog_on: bool
-    watchdog_s: float
 
     def __init__(self, plant: Plant, output: DcSupply) -> None:
         super().__init__(plant, "ITECH Electronics,IT6015C-80-450,VIRTUAL03,000.006.101,640.R,132.R")
         self.output = output
-        self._watchdog = Timer(lambda: setattr(output, "on", False))
-        plant.timers.append(self._watchdog)
+        self.watchdog(lambda: setattr(output, "on", False))
         self.setting(
             "[SOURce]:FUNCtion:MODE", self, "mode", "FIX", lambda text: parse_choice(text, "FIXed"), lambda _: "FIXed"
         )
@@ -53,7 +49,7 @@ class ItechIt6000c(Itech):
             "VOLTage:UNDer", 0.0, _MOST_V, lambda level: "under-voltage" if output.voltage_v < level else None
         )
         self.number("[SOURce]:VOLTage:UNDer:PROTection:WARM", self, "warm_up_s", 0.0, 0, 60)
-        self.setting("OUTPut:[STATe]", output, "on", False, self._switch_output, lambda on: self.booleans[on])
+        self.switch("OUTPut:[STATe]", output, "on", False, self._switch_output)
         self.add("OUTPut:PROTection:CLEar", lambda: output.trips.clear())
         self.switch("OUTPut:PROTection:WDOG:[STATe]", self, "watchdog_on", False)
         self.number("OUTPut:PROTection:WDOG:DELay", self, "watchdog_s", 30.0, 1, 3600)
@@ -91,12 +87,6 @@ class ItechIt6000c(Itech):
     def reset(self) -> None:
         super().reset()
         self.output.trips.clear()
-        self._watchdog.due_s = math.inf
-
-    def handle(self, message: str) -> list[str]:
-        answers = super().handle(message)
-        self._watchdog.due_s = self.plant.time_s + self.watchdog_s if self.watchdog_on else math.inf
-        return answers
 
     def apply(self) -> None:
         self.output.sink_w = -self.least_w
@@ -108,9 +98,9 @@ class ItechIt6000c(Itech):
 
     def _change_priority(self, text: str) -> str:
         priority = parse_choice(text, "VOLTage", "CURRent")
-        if priority == "CURR" != self.priority:
+        if (self.priority, priority) == ("VOLT", "CURR"):
             self.most_v = self.setpoint_v
-        elif priority == "VOLT" != self.priority:
+        elif (self.priority, priority) == ("CURR", "VOLT"):
             self.least_a, self.most_a = -abs(self.setpoint_a), abs(self.setpoint_a)
         return priority
 

@@ -1,8 +1,6 @@
 """What Keysight's PV8900 and RP7900 share: numbers, errors, status, latched protection and the watchdog."""
 
-import math
-
-from hil.virtual.equipment import DcSupply, PvSource, Timer
+from hil.virtual.equipment import DcSupply, PvSource
 from hil.virtual.plant import Plant
 from hil.virtual.scpi import Instrument
 
@@ -14,15 +12,12 @@ class Keysight(Instrument):
 
     booleans = ("0", "1")
     programmed: bool
-    watchdog_on: bool
-    watchdog_s: int
 
     def __init__(self, plant: Plant, identity: str, output: PvSource | DcSupply, rated_v: float, sign: int) -> None:
         """`sign` makes the output's current positive when sourcing."""
         super().__init__(plant, f"Keysight Technologies,{identity},A.01.00")
         self._stage = output
-        self._watchdog = Timer(lambda: output.trip("watchdog"))
-        plant.timers.append(self._watchdog)
+        self.watchdog(lambda: output.trip("watchdog"))
         self.switch("OUTPut:[STATe]", self, "programmed", False)
         self.add("OUTPut:PROTection:CLEar", lambda: output.trips.clear())
         self.switch("OUTPut:PROTection:WDOG:[STATe]", self, "watchdog_on", False)
@@ -34,7 +29,7 @@ class Keysight(Instrument):
         self.add("STATus:OPERation:CONDition?", self._operation)
         self.add("STATus:QUEStionable:CONDition?", lambda: self._questionable("1"))
         self.add("STATus:QUEStionable#:CONDition?", self._questionable)
-        self.add("SYSTem:ERRor:[NEXT]?", self._take_error)
+        self.error_query("SYSTem:ERRor:[NEXT]?", '+0,"No error"', lambda error: f'{error.code:+d},"{error.text}"')
 
     def limiting(self) -> int:
         """1 or -1 at the positive or negative current limit, else 0."""
@@ -50,12 +45,6 @@ class Keysight(Instrument):
         super().reset()
         self._stage.trips.clear()
         self._stage.on = False
-        self._watchdog.due_s = math.inf
-
-    def handle(self, message: str) -> list[str]:
-        answers = super().handle(message)
-        self._watchdog.due_s = self.plant.time_s + self.watchdog_s if self.watchdog_on else math.inf
-        return answers
 
     def apply(self) -> None:
         self._stage.on = self.programmed and not self._stage.trips
@@ -70,9 +59,3 @@ class Keysight(Instrument):
         if self.parse_integer(register, 1, 2) == 2:
             return f"+{64 * ('under-voltage' in trips)}"
         return f"+{sum(_QUESTIONABLE_BITS.get(cause, 0) for cause in trips) | self.limit_bits()}"
-
-    def _take_error(self) -> str:
-        if not self.errors:
-            return '+0,"No error"'
-        error = self.errors.popleft()
-        return f'{error.code:+d},"{error.text}"'

@@ -5,9 +5,11 @@ import math
 import re
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import ClassVar, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
 
 from hil.virtual.device import Device
+from hil.virtual.equipment import Output, Timer
 from hil.virtual.plant import Plant
 from hil.virtual.scpi_syntax import Error, Refused, parse_choice, parse_switch, require, resolve, short_form, spellings
 
@@ -18,11 +20,19 @@ _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(E[+-]?\d+)?\s*([A-Z]*)", re.AS
 _QUEUE_LENGTH = 16
 
 
-class Command(NamedTuple):
+@dataclass
+class Command:
     pattern: str
     run: Callable[..., str | None]
-    least: int
-    most: int
+    parameters: tuple[int, int] | None  # how few and how many it takes
+
+    def check(self, arguments: tuple[str, ...]) -> None:
+        if not self.parameters:  # on first use: signatures are slow to read, and most commands never come
+            named = inspect.signature(self.run).parameters.values()
+            self.parameters = sum(each.default is each.empty for each in named), len(named)
+        least, most = self.parameters
+        require(len(arguments) >= least, Error.MISSING_PARAMETER)
+        require(len(arguments) <= most, Error.EXTRA_PARAMETER)
 
 
 class Instrument(Device):
@@ -33,6 +43,7 @@ class Instrument(Device):
     exponents = True
     loses_unread_reply = False
     longest_message = 4096
+    watchdog_on, watchdog_s = False, 0.0
     units: ClassVar[Mapping[str, Mapping[str, float]]] = {}  # by quantity: suffix -> factor
 
     def __init__(self, plant: Plant, identity: str) -> None:
@@ -42,11 +53,12 @@ class Instrument(Device):
         self._commands: dict[str, Command] = {}
         self._defaults: list[tuple[object, str, object]] = []
         self._changed = False
+        self._watchdog = Timer(lambda: None)
         self.add("*IDN?", lambda: identity)
         self.add("*RST", self.reset)
         self.add("*CLS", self.clear_status)
         self.add("*OPC?", lambda: "1")
-        self.add("*WAI", lambda: None)
+        self.accept("*WAI")
         self.add("*TST?", lambda: "0")
         self.add("*STB?", lambda: str(4 * bool(self.errors)))
         self.add("*ESR?", self._take_events)
@@ -56,10 +68,21 @@ class Instrument(Device):
 
         Its signature says how few and how many it takes, unless `parameters` does.
         """
-        named = inspect.signature(run).parameters.values()
-        least, most = parameters or (sum(each.default is each.empty for each in named), len(named))
-        command = Command(pattern, run, least, most)
-        self._commands.update(dict.fromkeys(spellings(pattern), command))
+        self._commands.update(dict.fromkeys(spellings(pattern), Command(pattern, run, parameters)))
+
+    def accept(self, *patterns: str) -> None:
+        """Commands that have no effect here."""
+        for pattern in patterns:
+            self.add(pattern, lambda: None)
+
+    def error_query(self, pattern: str, no_error: str, show: Callable[[Error], str]) -> None:
+        """A query that takes the oldest error off the queue."""
+        self.add(pattern, lambda: show(self.errors.popleft()) if self.errors else no_error)
+
+    def watchdog(self, action: Callable[[], object]) -> None:
+        """While `watchdog_on`, `action` follows `watchdog_s` after the last message."""
+        self._watchdog.action = action
+        self.plant.timers.append(self._watchdog)
 
     def setting(
         self,
@@ -99,8 +122,22 @@ class Instrument(Device):
     def reading(self, pattern: str, read: Callable[[], float], unit: str = "") -> None:
         self.add(pattern, lambda: self.show(read(), unit))
 
-    def switch(self, pattern: str, owner: object, name: str, default: bool) -> None:
-        self.setting(pattern, owner, name, default, parse_switch, lambda on: self.booleans[on])
+    def switch(
+        self, pattern: str, owner: object, name: str, default: bool, parse: Callable[[str], bool] = parse_switch
+    ) -> None:
+        self.setting(pattern, owner, name, default, parse, lambda on: self.booleans[on])
+
+    def output_switch(self, pattern: str, output: Output, *, clears_trips: bool = False) -> None:
+        """After a trip, switching on is refused, unless it `clears_trips`."""
+
+        def parse(text: str) -> bool:
+            on = parse_switch(text)
+            if on and clears_trips:
+                output.trips.clear()
+            require(not (on and output.trips))
+            return on
+
+        self.switch(pattern, output, "on", False, parse)
 
     def choice(self, pattern: str, owner: object, name: str, *choices: str) -> None:
         """The first choice is the default."""
@@ -145,6 +182,7 @@ class Instrument(Device):
     def restart(self) -> None:
         self.reset()
         self.clear_status()
+        self._watchdog.due_s = math.inf
         self.apply()
         self.plant.update()
 
@@ -199,8 +237,7 @@ class Instrument(Device):
                 if command is None:
                     raise Refused(Error.HEADER)
                 arguments = self.arguments_of(command, arguments)
-                require(len(arguments) >= command.least, Error.MISSING_PARAMETER)
-                require(len(arguments) <= command.most, Error.EXTRA_PARAMETER)
+                command.check(arguments)
                 if key[-1] == "?":
                     self.apply()
                 answer = self.execute(command, arguments)
@@ -213,6 +250,7 @@ class Instrument(Device):
                     self._changed = True
                 else:
                     answers.append(answer)
+        self._watchdog.due_s = self.plant.time_s + self.watchdog_s if self.watchdog_on else math.inf
         return answers
 
     def execute(self, command: Command, arguments: tuple[str, ...]) -> str | None:

@@ -8,7 +8,7 @@ from hil.virtual.equipment import Curve
 from hil.virtual.plant import Plant
 from hil.virtual.pv_curves import En50530, OwnCurve
 from hil.virtual.scpi import Command, Instrument
-from hil.virtual.scpi_syntax import Error, parse_choice, parse_switch, require
+from hil.virtual.scpi_syntax import Error, parse_choice, require
 
 _RATED_V, _RATED_A, _RATED_W = 1000.0, 15.0, 15000.0
 _STANDARD = "EN 50530 CURVE"
@@ -39,7 +39,7 @@ class TerraSas(Instrument):
         output.trip_a = 1.1 * _RATED_A
         self._curves: dict[str, En50530 | OwnCurve] = {}
         self.add("SYSTem:CHANnel:COUNt?", lambda: "1")
-        self.add("SYSTem:ERRor?", self._take_error)
+        self.error_query("SYSTem:ERRor?", "0, No errors", lambda error: f"{error.code}, {error.text}")
         for node in _PAIRS:
             self.add(f"CURVe:{node}", partial(self._set_pair, node))
             self.add(f"CURVe:{node}?", partial(self._show_pair, node))
@@ -56,7 +56,7 @@ class TerraSas(Instrument):
         self.number("[SOURce]:VOLTage:PROTection:[LEVel]", output, "trip_v", 1.1 * _RATED_V, 0, 1.1 * _RATED_V)
         self.reading("[SOURce]:CURRent:PROTection:[LEVel]?", lambda: output.trip_a)
         self.add("OUTPut:PROTection:CLEar", lambda: output.trips.clear())
-        self.setting("OUTPut:[STATe]", output, "on", False, self._parse_output, lambda on: self.booleans[on])
+        self.output_switch("OUTPut:[STATe]", output)
         readings: dict[str, Callable[[], float]] = {
             "VOLTage:[DC]": lambda: output.voltage_v,
             "CURRent:[DC]": lambda: output.current_a,
@@ -130,14 +130,3 @@ class TerraSas(Instrument):
         curve = self._curves[self.assigned].at(self.irradiance_w_m2, self.temperature_c)
         require(curve.voc_v <= _RATED_V and curve.isc_a <= _RATED_A * (1 + 1e-9), Error.RANGE)
         self.output.curve = curve
-
-    def _parse_output(self, text: str) -> bool:
-        on = parse_switch(text)
-        require(not (on and self.output.trips))
-        return on
-
-    def _take_error(self) -> str:
-        if not self.errors:
-            return "0, No errors"
-        error = self.errors.popleft()
-        return f"{error.code}, {error.text}"

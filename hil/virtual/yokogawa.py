@@ -73,7 +73,7 @@ class YokogawaWt500(Instrument):
         self.add("STATus:FILTer#?", lambda suffix: self.update_filter if suffix == "1" else "NEV")
         self.add("STATus:EESR?", self._take_update)
         self.add("COMMunicate:WAIT", self._wait)
-        self.add("STATus:ERRor?", self._take_error)
+        self.error_query("STATus:ERRor?", '0, "No error"', lambda error: f'{-error.code}, "{error.text.title()}"')
         self._seen_s = 0.0
         self._frozen_s: float | None = None
         self.reset()
@@ -218,9 +218,3 @@ class YokogawaWt500(Instrument):
     def _wait(self, text: str) -> None:
         # Readings are always fresh, so there is nothing to wait for; unfiltered, the wait would never end.
         require(self.parse_integer(text, 1, 1) and self.update_filter != "NEV", Error.DEADLOCKED)
-
-    def _take_error(self) -> str:
-        if not self.errors:
-            return '0, "No error"'
-        error = self.errors.popleft()
-        return f'{-error.code}, "{error.text.title()}"'

@@ -4,7 +4,7 @@ import struct
 import pytest
 from pytest import approx
 
-MODE, RESERVE, OUT_RATE, IN_RATE, REVERT, GRID_CHARGING = 5, 7, 12, 13, 15, 17
+MODE, RESERVE, OUT_RATE, REVERT, GRID_CHARGING = 5, 7, 12, 15, 17
 
 
 def test_an_independent_client_reads_both_inverters(rig):

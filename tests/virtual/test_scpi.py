@@ -133,6 +133,12 @@ def test_the_watchdog_drops_remote(supplied, after, output):
     assert int(supplied.ask("supply", "STAT:OPER:COND?")) & 128
 
 
+def test_the_watchdog_sleeps_outside_remote(supplied):
+    supplied.send("supply", "SYST:COMM:MON:TIM 10;ACT ON", "SYST:LOCK OFF")
+    supplied.advance(20)
+    assert not int(supplied.ask("supply", "STAT:OPER:COND?")) & 128
+
+
 def test_analyzer_headers_and_errors(rig):
     lab = rig()
     assert lab.ask("analyzer_1", "*IDN?;:RATE?") == "YOKOGAWA,760203,VIRTUAL04,F1.01"
@@ -155,7 +161,7 @@ def test_analyzer_signs_ratio_and_sentinels(supplied):
     supplied.charge(5000)
     supplied.advance(10)
     supplied.send("analyzer_2", ":NUM:NORM:ITEM1 UDC,1;ITEM2 IDC,1;ITEM3 P,1;ITEM4 NONE;ITEM5 WH,1;NUM 5")
-    assert supplied.bench.dc_sensor_ratio == 3
+    assert supplied.bench.instruments["analyzer_2"]["scale"] == {"battery_dc": 3}
     assert supplied.ask("analyzer_2", ":NUM:VAL?") == "50.000E+00,13.333E+00,666.67E+00,NAN,NAN"
     supplied.send("analyzer_2", ":CURR:RANG:ELEM1 5A")
     assert supplied.ask("analyzer_2", ":NUM:VAL?") == "50.000E+00,INF,INF,NAN,INF"
