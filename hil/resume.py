@@ -1,10 +1,7 @@
 """Continuing a replay that was interrupted."""
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
-
-import pandas as pd
 
 from hil.bench.access import Access
 from hil.bench.demand import check_limits, demand_of
@@ -76,12 +73,9 @@ def _position(record: Record, scenario: Scenario) -> Position:
     plans = record.table("plans").fillna({"low_kw": -math.inf, "high_kw": math.inf})
     current = plans[plans["step"] == starts_s.searchsorted(last["time_s"], side="right") - 1]
     action = Action(*current[["action", "low_kw", "high_kw"]].iloc[-1]) if len(current) else None
-    past = [pair for chunk in record.samples() for pair in _turns(chunk)]
+    # The day's cycles are counted from the state of charge at the end of each profile step.
+    past: dict[int, float] = {}
+    for samples in record.samples():
+        past.update(zip(samples["profile_row"].tolist(), samples["soc_kwh"].tolist(), strict=True))
     buffer = (last["buffer_soc_kwh"], record.meta.get("buffer_empty_soc"))
-    return Position(last["soc_kwh"], last["time_s"], empty_soc, action, *buffer, last["heater_kwh"], past)
-
-
-def _turns(samples: pd.DataFrame) -> Iterator[tuple[int, float]]:
-    """The state of charge at the end of each profile step, from which the day's cycles are counted."""
-    ends = samples.groupby("profile_row")["soc_kwh"].last()
-    return zip(ends.index, ends, strict=True)
+    return Position(last["soc_kwh"], last["time_s"], empty_soc, action, *buffer, last["heater_kwh"], past.items())

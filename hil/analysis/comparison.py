@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from hil.analysis import gap, uncertainty
-from hil.analysis.energies import PATHS, integrate
+from hil.analysis.energies import Energies
+from hil.analysis.paths import PATHS
 from hil.control.deadline import tally
+from hil.model.metering import Array
 from hil.model.summary import FLOWS
 from hil.records.layout import NO_ENDING
 from hil.records.reader import Record
 
-_SUMS = ["in_kwh", "out_kwh", "hours"]
+_EFFICIENCY_COLUMNS = pd.Index(["in_kwh", "out_kwh", "hours", "model", "measured", "uncertainty"])
+_MOST_WARNINGS = 20
 
 
-def plain(value: float) -> float | None:
+def _plain(value: float) -> float | None:
     """A number as JSON holds it."""
     return float(value) if math.isfinite(value) else None
 
@@ -27,7 +30,7 @@ class Comparison:
 
     def __init__(self, record: Record) -> None:
         self.record, self.scenario = record, record.scenario()
-        self.energies = integrate(record.samples(), self.scenario, record.meta)
+        self.energies = Energies(record.samples(), self.scenario, record.meta)
         self.measured = self.energies.steps
         self.simulated = record.table("simulated").iloc[: len(self.measured)]
         self.plans, self.events = record.table("plans"), record.table("events")
@@ -43,17 +46,31 @@ class Comparison:
         output_kw = np.maximum(output_kw / self.record.meta["power_scale"], 1e-6)
         return output_kw / loss.curve().input_kw(output_kw) if loss else flat + 0 * output_kw
 
-    def efficiency(self, path: str, by: "pd.Series[Any]") -> pd.DataFrame:
-        """A path's sums, and its measured and modelled efficiency, in each group of `energies.paths`."""
-        used, limits = self.energies.paths.query("path == @path"), self.record.meta.get("error_limits", {})
-        if used.empty:
-            return pd.DataFrame(columns=[*_SUMS, "model", "measured", "uncertainty"], dtype=float)
-        modelled = self.model_efficiency(path, used["out_kwh"] / used["hours"])
-        sums = used[_SUMS].assign(model=modelled * used["in_kwh"]).groupby(by).sum()
+    def efficiency(self, path: str, group: Array) -> pd.DataFrame:
+        """A path's sums, and its measured and modelled efficiency. `group` labels each of `energies.paths[path]`."""
+        sums, limits = self.energies.paths[path], self.record.meta.get("error_limits", {})
+        if not len(group):
+            return pd.DataFrame(np.empty((0, len(_EFFICIENCY_COLUMNS))), columns=_EFFICIENCY_COLUMNS)
+        labels, place = np.unique(group, return_inverse=True)
+        expected_kwh = self.model_efficiency(path, sums.out_kwh / sums.hours) * sums.in_kwh
+        in_kwh, out_kwh, hours, expected_kwh = (
+            np.bincount(place, values).astype(float) for values in (sums.in_kwh, sums.out_kwh, sums.hours, expected_kwh)
+        )
         limit_in, limit_out = (limits.get(point) or limits["inverter_ac"] for point in PATHS[path][:2])
-        return sums.assign(model=sums["model"] / sums["in_kwh"]).join(uncertainty.efficiency(limit_in, limit_out, sums))
+        measured = uncertainty.efficiency(limit_in, limit_out, in_kwh, out_kwh, hours)
+        model = expected_kwh / np.where(in_kwh, in_kwh, np.nan)
+        return pd.DataFrame(np.column_stack([in_kwh, out_kwh, hours, model, *measured]), labels, _EFFICIENCY_COLUMNS)
 
-    def _uncertainties(self) -> dict[str, float | None]:
+    def efficiency_by_power(self, path: str) -> pd.DataFrame:
+        return self.efficiency(path, self.energies.paths[path].band)
+
+    def overall_efficiency(self, path: str) -> dict[str, float | None]:
+        """Of a path that carried no energy, only the model's is known."""
+        total = self.efficiency(path, np.zeros_like(self.energies.paths[path].row)).to_dict("index").get(0, {})
+        found = {key: _plain(total.get(key, math.nan)) for key in ("model", "measured", "uncertainty")}
+        return found | {"model": found["model"] or float(self.model_efficiency(path, 1.0))}
+
+    def uncertainties(self) -> dict[str, float | None]:
         """Of the measured energies and bill (k = 2)."""
         shifts, tariff = self.energies.shifts.sum(axis=-1), self.scenario.tariff
         if tariff:
@@ -74,12 +91,10 @@ class Comparison:
     def summary(self) -> dict[str, Any]:
         meta, scenario = self.record.meta, self.scenario
         ending = meta.get("ending") or NO_ENDING
-        efficiency, warnings = {}, self.events["message"][self.events["level"] == "warning"].tolist()[:20]
-        for path in PATHS:
-            total = self.efficiency(path, self.energies.paths["path"]).reindex([path]).iloc[0]
-            efficiency[path] = {key: plain(total[key]) for key in ("model", "measured", "uncertainty")}
-            efficiency[path]["model"] = efficiency[path]["model"] or float(self.model_efficiency(path, 1.0))
-            if total["measured"] > 1.0005:  # a lossless path reads a rounding error above 1
+        efficiency = {path: self.overall_efficiency(path) for path in PATHS}
+        warnings = self.events["message"][self.events["level"] == "warning"].tolist()[:_MOST_WARNINGS]
+        for path, found in efficiency.items():
+            if (found["measured"] or 0) > 1.0005:  # a lossless path reads a rounding error above 1
                 warnings.append(f"the {path} efficiency is above 100 %; check the meters' wiring, scale and ranges")
         return {
             **ending,
@@ -91,7 +106,7 @@ class Comparison:
             "replayed_h": len(self.measured) * scenario.step_h,
             "bridged_s": self.energies.bridged_s,
             "simulated": scenario.summarise(self.simulated),
-            "measured": scenario.summarise(self.measured) | {"uncertainty": self._uncertainties()},
+            "measured": scenario.summarise(self.measured) | {"uncertainty": self.uncertainties()},
             "gap": self._gap(),
             "spi_like": gap.spi_like(self.measured, self.simulated),
             "efficiency": efficiency,
@@ -123,7 +138,7 @@ class Comparison:
             columns[f"{flow}_simulated"] = simulated[flow].sum()
         table = pd.DataFrame(columns)
         for path in PATHS:
-            found = self.efficiency(path, self.energies.paths["row"].map(pd.Series(hour_of_row)))
+            found = self.efficiency(path, hour_of_row[self.energies.paths[path].row.astype(int)])
             table[f"{path}_efficiency_measured"] = found["measured"]
             table[f"{path}_efficiency_uncertainty"] = found["uncertainty"]
             table[f"{path}_efficiency_model"] = found["model"]

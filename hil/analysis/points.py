@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from hil.analysis.comparison import Comparison
-from hil.analysis.energies import PATHS
+from hil.analysis.paths import PATHS
 from hil.errors import InputError
 from hil.records.reader import Record
 from hil.series.table import plain, read_table
@@ -119,7 +119,7 @@ def _of_replay(run: Comparison) -> list[pd.DataFrame]:
     """A point for each band of power in which a path ran for a while."""
     settings, scale, frames = run.scenario.settings, 1000 * run.record.meta["power_scale"], []
     for path in PATHS:
-        bins = run.efficiency(path, run.energies.paths["bin"])
+        bins = run.efficiency_by_power(path)
         if len(bins := bins[bins["hours"] > 0.05 * run.record.meta["speed"]]) >= 3:
             powers = {f"{end}put_w": 1000 * bins[f"{end}_kwh"] / bins["hours"] for end in ("in", "out")}
             rated_kw = settings.pv.peak_kw if path == "pv" else settings.battery.peak_kw

@@ -1,32 +1,44 @@
 """Samples thinned for plotting, with their peaks kept."""
 
+from collections import defaultdict
+
+import numpy as np
 import pandas as pd
 
-from hil.model.metering import house_powers
-from hil.records.reader import Record
+from hil.model.metering import Array, house_powers
+from hil.records.reader import Record, Samples
 
-_BUCKETS = 3000
-
-
-def _ac_powers_kw(samples: pd.DataFrame, power_scale: float) -> pd.DataFrame:
-    house = house_powers({name.removesuffix("_w"): samples[name] for name in samples.columns if name.endswith("_w")})
-    columns = {"grid": house.grid, "pv_ac": house.generation, "battery_ac": house.battery, "load": house.load}
-    columns |= {"buffer_ac": house.buffer} if "buffer_ac_w" in samples else {}
-    return pd.DataFrame(columns) / (1000 * power_scale)
+Traces = dict[str, "pd.Series[float]"]
+_STRETCHES = 3000
 
 
-def traces(record: Record, duration_s: float) -> dict[str, "pd.Series[float]"]:
-    """The AC powers in kW and `soc_kwh`, each by `time_s`: the lowest and highest sample of each short stretch."""
-    kept: dict[str, list[pd.Series[float]]] = {}
+def extremes(values: Array, stretch: np.ndarray) -> np.ndarray:
+    """The places of the lowest and highest value of each stretch, in order. `stretch` never falls."""
+    places = np.flatnonzero(np.isfinite(values))
+    places = places[np.lexsort((values[places], stretch[places]))]
+    changes = np.diff(stretch[places], prepend=-1, append=-1) != 0
+    return np.sort(places[changes[:-1] | changes[1:]])
+
+
+def traces(record: Record, duration_s: float) -> Traces:
+    """The AC powers in kW and `soc_kwh`, each by `time_s`."""
+    kept: dict[str, list[Array]] = defaultdict(list)
     for samples in record.samples():
-        values = (
-            _ac_powers_kw(samples, record.meta["power_scale"])
-            .assign(soc_kwh=samples["soc_kwh"])
-            .set_axis(samples["time_s"])
-        )
-        for name in values.columns:
-            series = values[name].dropna()
-            buckets = series.groupby(series.index.to_numpy() * _BUCKETS // duration_s)
-            extremes = pd.concat([buckets.idxmin(), buckets.idxmax()])
-            kept.setdefault(name, []).append(series[series.index.isin(extremes)])
-    return {name: pd.concat(parts) for name, parts in kept.items()}
+        time_s = samples["time_s"]
+        for name, values in _plotted(samples, record.meta["power_scale"]).items():
+            places = extremes(values, time_s * _STRETCHES // duration_s)
+            kept[name].append(np.array([values[places], time_s[places]]))
+    return {name: pd.Series(*np.hstack(parts), dtype=float) for name, parts in kept.items()}
+
+
+def _plotted(samples: Samples, power_scale: float) -> dict[str, Array]:
+    house = house_powers({name.removesuffix("_w"): values for name, values in samples.items()})
+    powers_w = {
+        "grid": house.grid,
+        "pv_ac": house.generation,
+        "battery_ac": house.battery,
+        "buffer_ac": house.buffer,
+        "load": house.load,
+    }
+    present_kw = {name: power_w / (1000 * power_scale) for name, power_w in powers_w.items() if np.ndim(power_w)}
+    return present_kw | {"soc_kwh": samples["soc_kwh"]}

@@ -5,28 +5,28 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 
 from hil.model.metering import Array
 
 COVERAGE = 2
-Values = TypeVar("Values", float, "pd.Series[float]")
+Values = TypeVar("Values", float, Array)
+Limit = Mapping[str, float]  # a meter's limit of error: of_reading, and offset_w
 
 
-def energy_kwh(limit: Mapping[str, float], throughput_kwh: Values, hours: Values) -> Values:
+def energy_kwh(limit: Limit, throughput_kwh: Values, hours: Values) -> Values:
     """Standard uncertainty. Gain and offset errors do not average out: it grows with time, not its root."""
     return (limit["of_reading"] * throughput_kwh + limit["offset_w"] / 1000 * hours) / math.sqrt(3)
 
 
-def efficiency(limit_in: Mapping[str, float], limit_out: Mapping[str, float], sums: pd.DataFrame) -> pd.DataFrame:
-    """`measured` and `uncertainty` (k = 2) from `in_kwh`, `out_kwh` and `hours`, on separate channels."""
-    in_kwh, out_kwh, hours = sums["in_kwh"].where(sums["in_kwh"] > 0), sums["out_kwh"], sums["hours"]
+def efficiency(limit_in: Limit, limit_out: Limit, in_kwh: Array, out_kwh: Array, hours: Array) -> tuple[Array, Array]:
+    """The ratio of energies on separate channels, and its uncertainty (k = 2)."""
+    in_kwh = np.where(in_kwh > 0, in_kwh, np.nan)
     ratio = out_kwh / in_kwh
-    u_in, u_out = energy_kwh(limit_in, in_kwh, hours), energy_kwh(limit_out, out_kwh.abs(), hours)
-    return pd.DataFrame({"measured": ratio, "uncertainty": COVERAGE * np.hypot(u_out, ratio * u_in) / in_kwh})
+    u_in, u_out = energy_kwh(limit_in, in_kwh, hours), energy_kwh(limit_out, np.abs(out_kwh), hours)
+    return ratio, COVERAGE * np.hypot(u_out, ratio * u_in) / in_kwh
 
 
-def of_power_w(limit: Mapping[str, float], power_w: float) -> float:
+def of_power_w(limit: Limit, power_w: float) -> float:
     """The standard uncertainty of a reading."""
     return (limit["of_reading"] * abs(power_w) + limit["offset_w"]) / math.sqrt(3)
 

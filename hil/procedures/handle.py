@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hil.analysis.energies import PATHS
+from hil.analysis.paths import PATHS
 from hil.analysis.uncertainty import COVERAGE
 from hil.bench.rig import Commands
 from hil.errors import BenchError, InputError

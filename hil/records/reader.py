@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hil.errors import InputError
@@ -17,7 +18,12 @@ from hil.settings import Settings
 
 _CHUNK_ROWS = 4000
 _TYPES = {"REAL": "float64", "INTEGER": "Int64", "TEXT": "string"}
-_REPLAYED = "SELECT * FROM samples WHERE profile_row IS NOT NULL"
+_REPLAYED = "FROM samples WHERE profile_row IS NOT NULL"
+_NOT_FLOAT = {"action": object, "profile_row": int}
+# No result depends on these, and reading them takes time.
+_ONLY_LOGGED = {"clock_s", "unix_s", "late_s", "pack_soc", "pack_v", "cell_min_v", "cell_max_v", "temperature_max_c"}
+
+Samples = dict[str, np.ndarray]  # by column; NaN is a missing value
 
 
 class Record:
@@ -54,16 +60,22 @@ class Record:
             for chunk in pd.read_sql(f"SELECT * FROM {name}", db, chunksize=10 * _CHUNK_ROWS):
                 yield chunk.astype(types)
 
-    def samples(self) -> Iterator[pd.DataFrame]:
-        """Those of the replayed profile, in chunks, so that memory does not grow with the length of the run."""
+    def samples(self) -> Iterator[Samples]:
+        """Those of the replayed profile, in at least one chunk, so that memory does not grow with the run."""
         with self._open() as db:
-            for chunk in pd.read_sql(_REPLAYED, db, chunksize=_CHUNK_ROWS):
-                yield chunk.astype(dict.fromkeys(chunk.columns, "float") | {"action": "str", "profile_row": "int"})
+            names = [name for _, name, *_ in db.execute("PRAGMA table_info(samples)") if name not in _ONLY_LOGGED]
+            rows = db.execute(f"SELECT {', '.join(names)} {_REPLAYED}")
+            while True:
+                chunk = rows.fetchmany(_CHUNK_ROWS)
+                columns = zip(names, zip(*chunk, strict=True) if chunk else [()] * len(names), strict=True)
+                yield {name: np.array(values, _NOT_FLOAT.get(name, float)) for name, values in columns}
+                if len(chunk) < _CHUNK_ROWS:
+                    return
 
     def last_sample(self) -> dict[str, Any] | None:
         with self._open() as db:
             db.row_factory = sqlite3.Row
-            row = db.execute(f"{_REPLAYED} ORDER BY rowid DESC LIMIT 1").fetchone()
+            row = db.execute(f"SELECT * {_REPLAYED} ORDER BY rowid DESC LIMIT 1").fetchone()
         return dict(row) if row else None
 
     def inputs(self) -> tuple[Input, ...]:

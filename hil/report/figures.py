@@ -121,7 +121,7 @@ def state_of_charge(run: Comparison, traces: dict[str, "pd.Series[float]"]) -> g
 def efficiency(run: Comparison) -> go.Figure:
     plot = figure("AC power (kW)", "Efficiency (%)", 380)
     for path, colour in _PATH_COLOURS.items():
-        bins = run.efficiency(path, run.energies.paths["bin"]).dropna()
+        bins = run.efficiency_by_power(path).dropna()
         if bins.empty:
             continue
         ac_kw, name = bins["in_kwh" if path == "charge" else "out_kwh"] / bins["hours"], PATH_NAMES[path]
