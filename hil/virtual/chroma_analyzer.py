@@ -102,7 +102,8 @@ class Chroma66204(Instrument):
             return _UNFINISHED
         element = self.elements[channel - 1]
         ranges = (element.voltage.value, element.current.value)
-        before, self._energy_ranges[channel] = self._energy_ranges.get(channel, ranges), ranges
+        before = self._energy_ranges.get(channel, ranges)
+        self._energy_ranges[channel] = ranges
         if before != ranges:
             self._alarms |= 8
             return _RANGE_CHANGED

@@ -13,7 +13,9 @@ class Injector:
     def __init__(self, port: Port, schedule: sched.scheduler, trip: Callable[[], object] | None) -> None:
         self._port, self._schedule, self._trip = port, schedule, trip
         self._ends: dict[str, sched.Event] = {}
-        self.known = (*REPLY_FAULTS, "drop_link", "silent", "restart", *port.device.faults, *["trip"] * bool(trip))
+        self.known = [*REPLY_FAULTS, "drop_link", "silent", "restart", *port.device.faults]
+        if trip:
+            self.known.append("trip")
 
     def check(self, name: str, fault: str, seconds: float | None) -> None:
         if fault not in self.known:

@@ -16,10 +16,10 @@ class HybridInverter(BatteryInverter):
         self._feeder = Converter(spec.pv_loss, spec.pv_rated_w)
         self._link = Converter(spec.pv_to_battery_loss, self.rated_w)
 
-    def scale_losses(self, pv: float, battery: float) -> None:
-        super().scale_losses(pv, battery)
-        self._feeder.scale(pv)
-        self._link.scale(pv * battery)
+    def scale_losses(self, pv_factor: float, battery_factor: float) -> None:
+        super().scale_losses(pv_factor, battery_factor)
+        self._feeder.scale(pv_factor)
+        self._link.scale(pv_factor * battery_factor)
 
     def convert(self, pv: Flow, level_w: float) -> Conversion:
         """`pv` is what the PV would give if all of it went to the AC side."""
@@ -34,7 +34,7 @@ class HybridInverter(BatteryInverter):
                 link, pv = Flow(pv_w, self._link.output_w(pv_w), "pv_to_battery"), DEAD
                 rest_w = level_w - link.ac_w
                 battery = Flow(rest_w, self._charger.input_w(rest_w), "charge")
-        elif ac_w := self._discharger.output_w(self._shared_idle_w(pv_w) - level_w) if level_w else 0.0:
+        elif level_w < 0 and (ac_w := self._discharger.output_w(self._shared_idle_w(pv_w) - level_w)):
             battery = Flow(level_w, -ac_w, "discharge")
         elif not pv_w and self._powered:
             battery = self._standby

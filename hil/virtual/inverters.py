@@ -140,9 +140,9 @@ class BatteryInverter:
         pending = any(power_w for _, power_w in self._delayed)
         return bool(self.islanded or self.lag.power_w or self._demand_w or pending or low_w > 0 or high_w < 0)
 
-    def scale_losses(self, pv: float, battery: float) -> None:
-        self._charger.scale(battery)
-        self._discharger.scale(battery)
+    def scale_losses(self, pv_factor: float, battery_factor: float) -> None:
+        self._charger.scale(battery_factor)
+        self._discharger.scale(battery_factor)
 
     def stop(self) -> None:
         """Drop the power at once, and stand by."""

@@ -117,35 +117,42 @@ class Plant:
     def update(self) -> None:
         """Find the present operating point. Each trip switches something off, so this ends."""
         self._follow_dc_voltages()
-        while True:
-            annex, battery = self.annex, self.battery_inverter
-            battery.islanded = self.spec.backup and not self.grid.voltage_v and self._holds_island()
-            self.voltage_v = voltage_v = self.voltage_v if battery.islanded else self.grid.voltage_v
-            powered = voltage_v > 0
-            running = _GRID_V[0] <= voltage_v <= _GRID_V[1] and _GRID_HZ[0] <= self.grid.frequency_hz <= _GRID_HZ[1]
-            symmetric = self.phases == 1 or self.grid.symmetric
-            self._load_w = load_w = sum([load.draw_w(voltage_v) for load in self.loads])
-            self.grid_support.follow(voltage_v, self.grid.frequency_hz, load_w, self.time_s)
-            if annex:
-                annex.control(powered, symmetric and running, load_w, self.time_s)
-                load_w -= annex.present.generated_w
-            if battery.islanded:  # it throttles the PV inverter, as a real one does by raising the frequency
-                self.pv_inverter.ceiling_w = max(load_w + battery.most_charge_w(self.storage.limits_w()), 0.0)
-            pv = self.pv_inverter.control(powered, symmetric and self.grid_support.connected, self.pv.available_w)
-            self._present = self.battery_inverter.control(
-                powered, symmetric and running, pv, load_w, self.storage.limits_w(), self.time_s
-            )
-            if battery.islanded:
-                self._brown_out(load_w - self._present.generated_w)
-            self._powers_w = self._balance_w(self._present, annex.present if annex else None)
-            if not (
-                self.pv.carry(pv.dc_w)
-                or self.storage.carry(self._present.battery_w)
-                or (annex and annex.carry())
-                or self.grid.carry(self._grid_stress_w(), self.time_s)
-                or (self.guards and any(guard() for guard in self.guards))
-            ):
-                return
+        self._control()
+        while self._trips():
+            self._control()
+
+    def _control(self) -> None:
+        annex, battery, grid = self.annex, self.battery_inverter, self.grid
+        battery.islanded = self.spec.backup and not grid.voltage_v and self._holds_island()
+        if not battery.islanded:
+            self.voltage_v = grid.voltage_v
+        voltage_v, powered = self.voltage_v, self.voltage_v > 0
+        symmetric = self.phases == 1 or grid.symmetric
+        healthy = _GRID_V[0] <= voltage_v <= _GRID_V[1] and _GRID_HZ[0] <= grid.frequency_hz <= _GRID_HZ[1]
+        running = symmetric and healthy
+        self._load_w = load_w = sum([load.draw_w(voltage_v) for load in self.loads])
+        self.grid_support.follow(voltage_v, grid.frequency_hz, load_w, self.time_s)
+        if annex:
+            annex.control(powered, running, load_w, self.time_s)
+            load_w -= annex.present.generated_w
+        limits_w = self.storage.limits_w()
+        if battery.islanded:  # it throttles the PV inverter, as a real one does by raising the frequency
+            self.pv_inverter.ceiling_w = max(load_w + battery.most_charge_w(limits_w), 0.0)
+        pv = self.pv_inverter.control(powered, symmetric and self.grid_support.connected, self.pv.available_w)
+        self._present = battery.control(powered, running, pv, load_w, limits_w, self.time_s)
+        if battery.islanded:
+            self._brown_out(load_w - self._present.generated_w)
+        self._powers_w = self._balance_w(self._present, annex.present if annex else None)
+
+    def _trips(self) -> bool:
+        """Put the present powers on the equipment, up to the first that trips."""
+        return (
+            self.pv.carry(self.pv_inverter.flow.dc_w)
+            or self.storage.carry(self._present.battery_w)
+            or (self.annex is not None and self.annex.carry())
+            or self.grid.carry(self._grid_stress_w(), self.time_s)
+            or any(guard() for guard in self.guards)
+        )
 
     def _holds_island(self) -> bool:
         """From a node that was live, and for as long as a load is switched on."""
@@ -162,13 +169,13 @@ class Plant:
     def _follow_dc_voltages(self) -> None:
         """Losses follow the MPP and open-circuit voltages, which do not depend on the power in turn."""
         spec, storage = self.spec, self.storage
-        dc_v = (self.pv.curve.vmp_v, storage.ocv_v if isinstance(storage, Pack) else storage.setpoint_v)
-        if dc_v != self._dc_v:
-            self._dc_v = dc_v
-            pv = max(1 + spec.pv_loss_per_100_v * (dc_v[0] - _USUAL_PV_V) / 100, 0.0)
-            battery = max(1 + spec.battery_loss_per_v * (_USUAL_BATTERY_V - dc_v[1]), 0.0)
-            self.pv_inverter.converter.scale(pv)
-            self.battery_inverter.scale_losses(pv, battery)
+        pv_v, battery_v = self.pv.curve.vmp_v, storage.ocv_v if isinstance(storage, Pack) else storage.setpoint_v
+        if (pv_v, battery_v) != self._dc_v:
+            self._dc_v = pv_v, battery_v
+            pv_factor = max(1 + spec.pv_loss_per_100_v * (pv_v - _USUAL_PV_V) / 100, 0.0)
+            battery_factor = max(1 + spec.battery_loss_per_v * (_USUAL_BATTERY_V - battery_v), 0.0)
+            self.pv_inverter.converter.scale(pv_factor)
+            self.battery_inverter.scale_losses(pv_factor, battery_factor)
 
     def _balance_w(self, conversion: Conversion, annex: Conversion | None) -> tuple[float, ...]:
         """The powers in the order of `tallies`."""
@@ -181,7 +188,8 @@ class Plant:
             return points_w
         loads_w = [load.power_w for load in self.loads]
         inverters_w = [points_w[k] / 3 for k in self._inverter_ac for _ in range(3)]
-        return *points_w, *inverters_w, *loads_w, *[0.0 if islanded else each_w - generated_w / 3 for each_w in loads_w]
+        grid_w = [0.0 if islanded else load_w - generated_w / 3 for load_w in loads_w]
+        return *points_w, *inverters_w, *loads_w, *grid_w
 
     def _grid_stress_w(self) -> float:
         """What the grid simulator's trips see: its busiest phase."""

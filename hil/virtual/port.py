@@ -43,7 +43,8 @@ class Port:
             raise
         if not reply:
             return
-        (fault, delay_s), self.next_reply = self.next_reply or ("", 0.0), None
+        fault, delay_s = self.next_reply or ("", 0.0)
+        self.next_reply = None
         cut = len(reply) // 2
         if fault == "drop_link":
             self.hang_up()

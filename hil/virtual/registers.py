@@ -82,7 +82,8 @@ class Registers:
         if kind == "f":
             value = math.nan if value is None else value
         else:
-            low = -(1 << 16 * size - 1) if kind.islower() else 0
-            high = low + (1 << 16 * size) - 1
-            value = (low or high) if value is None else min(max(round(value), low), high)
+            signed, span = kind.islower(), 1 << 16 * size
+            low, high = (-span // 2, span // 2 - 1) if signed else (0, span - 1)
+            no_value = low if signed else high
+            value = no_value if value is None else min(max(round(value), low), high)
         return struct.unpack(f">{size}H", struct.pack(">" + kind, value))[:: self._order]

@@ -170,7 +170,8 @@ class Server:
             return
         port, link = self._clients[client]
         now_s, data = time.monotonic(), b""
-        if port.serial or not 0 < port.device.idle_s < now_s - link.heard_s:
+        idled = not port.serial and 0 < port.device.idle_s < now_s - link.heard_s
+        if not idled:
             try:
                 data = client.recv(_MOST_BYTES)
             except BlockingIOError:

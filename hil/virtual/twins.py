@@ -1,7 +1,6 @@
 """The instruments that a plant's spec asks for."""
 
 from collections.abc import Callable, Mapping
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from hil.virtual.ametek_grid import AmetekMx
@@ -60,12 +59,12 @@ _MODELS: dict[str, Callable[..., Device]] = {
 class Twin(NamedTuple):
     model: str
     device: Device
-    output: Output | None = None  # of a source or a load
-    wiring: Mapping[str, Any] = MappingProxyType({})  # a meter's channels, or what a second source or store serves
+    output: Output | None  # of a source or a load
+    wiring: Mapping[str, Any]  # a meter's channels, or what a second source or store serves
 
 
-def _twin(model: str, *parts: object, output: Output | None = None) -> Twin:
-    return Twin(model, _MODELS[model](*parts), output)
+def _twin(model: str, *parts: object, output: Output | None = None, **wiring: object) -> Twin:
+    return Twin(model, _MODELS[model](*parts), output, wiring)
 
 
 def twins_of(plant: Plant) -> dict[str, Twin]:
@@ -78,17 +77,17 @@ def twins_of(plant: Plant) -> dict[str, Twin]:
     if plant.supply:
         twins["supply"] = _twin(models.supply, plant, plant.supply, output=plant.supply)
     for number, (analyzer, wiring) in enumerate(analyzers(plant), 1):
-        twins[f"analyzer_{number}"] = Twin(models.analyzer, analyzer, wiring=wiring)
-    twins["meter"] = _twin(models.meter, plant)._replace(wiring={"channels": {"grid": "total"}})
+        twins[f"analyzer_{number}"] = Twin(models.analyzer, analyzer, None, wiring)
+    twins["meter"] = _twin(models.meter, plant, channels={"grid": "total"})
     if plant.spec.coupling == "ac":
         twins["pv_inverter"] = _twin("sunspec-pv", plant)
     if plant.spec.storage != "cycler":
         twins["battery_inverter"] = _twin(models.inverter, plant)
     if plant.annex and plant.spec.wind:
-        twins["wind"] = _twin(models.pv, plant.annex, output=plant.annex.pv)._replace(wiring={"serves": "wind"})
+        twins["wind"] = _twin(models.pv, plant.annex, output=plant.annex.pv, serves="wind")
     if plant.annex and plant.spec.buffer:
-        twins["buffer_bms"] = _twin(models.bms, plant.annex.storage)._replace(wiring={"serves": "buffer"})
-        twins["buffer_inverter"] = _twin("sunspec-704", plant.annex)._replace(wiring={"serves": "buffer"})
+        twins["buffer_bms"] = _twin(models.bms, plant.annex.storage, serves="buffer")
+        twins["buffer_inverter"] = _twin("sunspec-704", plant.annex, serves="buffer")
     for device in [twins[name].device for name in ("meter", "battery_inverter") if name in twins]:
         assert isinstance(device, ModbusDevice)
         device.serial = plant.spec.rtu

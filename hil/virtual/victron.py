@@ -85,7 +85,8 @@ class VictronEss(StorageInverter):
         if settings[_MODE] == _EXTERNAL:
             most_w = self.inverter.rated_w / phases  # each phase has an inverter of its own
             asked_w = [settings[address] for address in _SETPOINTS.values()][:phases]
-            return forced(min(max(sum(min(max(each_w, -most_w), most_w) for each_w in asked_w), low_w), high_w))
+            total_w = sum(min(max(each_w, -most_w), most_w) for each_w in asked_w)
+            return forced(min(max(total_w, low_w), high_w))
         if settings[_MOST_OUT] >= 0:
             low_w = max(low_w, -10 * settings[_MOST_OUT])
         return Order(low_w, high_w, True, settings[_GRID_RAM_W], settings[_RESERVE] / 1000)
