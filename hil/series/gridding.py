@@ -12,6 +12,9 @@ from hil.series.sheet import MOST_ROWS, too_large
 _ROUND_STEPS_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 86400)
 _IRREGULAR_STEP_S = 60
 _LONG_RUN = 12  # this many equal spacings are a coarser step, not a row of gaps
+_JITTER = 0.15  # of a step
+# The least, usual and greatest length of a local day and of a month.
+_CALENDAR_H = ((23, 24, 25), (28 * 24 - 1, 31 * 24, 31 * 24 + 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,71 +30,79 @@ class Even:
 
 def regular_step_s(seconds: Array, place: Callable[[int], str]) -> int | None:
     """The step that rising times keep to, give or take a logger's jitter. None if they keep to none."""
-    spacings = np.diff(seconds)
-    found, counts = np.unique(spacings.round(), return_counts=True)
-    usual_s = found[counts >= min(_LONG_RUN, counts.max())].min()
-    median_s = float(np.median(spacings))
-    round_s = min(_ROUND_STEPS_S, key=lambda step_s: abs(np.log(step_s / median_s)))
-    if 82800 <= usual_s <= 90000 and found.max() > found.min():  # local days
+    spacings_s = np.diff(seconds)
+    distinct_s, counts = np.unique(spacings_s.round(), return_counts=True)
+    usual_s = distinct_s[counts >= min(_LONG_RUN, counts.max())].min()
+    if 23 * 3600 <= usual_s <= 25 * 3600 and (distinct_s % 86400).any():  # local days, across a clock change
         usual_s = 3600
-    for step_s, slack in (
-        (usual_s, 0.0),
-        (round_s, 0.15),
-        (np.gcd.reduce(found.astype(int)) if len(seconds) < _LONG_RUN else 0, 0.0),
-    ):
-        if step_s < 1:
-            continue
-        steps = (seconds - seconds[0]) / step_s
-        phase = np.median((steps + 0.5) % 1 - 0.5)
-        off = np.abs(steps - phase - (steps - phase).round()) > slack + 1e-9
-        typical = np.abs(spacings / step_s - 1) <= 2 * slack + 1e-9
-        if not off.any() and (typical.mean() > 0.2 or step_s >= 60) and (np.diff((steps - phase).round()) > 0).all():
+    median_s = float(np.median(spacings_s))
+    round_s = min(_ROUND_STEPS_S, key=lambda step_s: abs(np.log(step_s / median_s)))
+    common_s = np.gcd.reduce(distinct_s.astype(int)) if len(seconds) < _LONG_RUN else 0
+    for step_s, slack in ((usual_s, 0.0), (round_s, _JITTER), (common_s, 0.0)):
+        if step_s >= 1 and _keeps_to(seconds, step_s, slack, place):
             return int(step_s)
-        if (
-            not slack
-            and typical.mean() > 0.8
-            and 0 < off.mean() < 0.02
-            and np.abs(steps[off] - steps[off].round()).max() > 0.15
-        ):
-            raise InputError(
-                f"{place(int(off.argmax()))}: this time is off the step of {step_s:g} s; "
-                "mend it, or set kind (--kind) to changes"
-            )
     return None
 
 
+def _keeps_to(seconds: Array, step_s: float, slack: float, place: Callable[[int], str]) -> bool:
+    """Whether each time is within `slack` steps of a step of its own. A few strays from an exact step are an error."""
+    steps = (seconds - seconds[0]) / step_s
+    centred = steps - np.median((steps + 0.5) % 1 - 0.5)
+    off = np.abs(centred - centred.round()) > slack + 1e-9
+    share_one_apart = (np.abs(np.diff(steps) - 1) <= 2 * slack + 1e-9).mean()
+    if not off.any():
+        # Any times keep to a step of a second or so.
+        return bool((share_one_apart > 0.2 or step_s >= 60) and (np.diff(centred.round()) > 0).all())
+    few_strays = not slack and share_one_apart > 0.8 and off.mean() < 0.02
+    if few_strays and np.abs(steps[off] - steps[off].round()).max() > _JITTER:
+        remedy = "mend it, or set kind (--kind) to changes"
+        raise InputError(f"{place(int(off.argmax()))}: this time is off the step of {step_s:g} s; {remedy}")
+    return False
+
+
+def _check_size(seconds: Array, step_s: int, source: str) -> None:
+    if (seconds[-1] - seconds[0]) / step_s > MOST_ROWS:
+        raise too_large(f"{source}, from its first time to its last,")
+
+
 def _rows(seconds: Array, step_s: int, source: str) -> tuple[int, np.ndarray]:
+    """The start of the grid, and each time's step on it."""
+    _check_size(seconds, step_s, source)
     nearest_s = round(seconds[0] / step_s) * step_s
     jitters = bool(((seconds - seconds[0]) % step_s).any())
-    start_s = nearest_s if jitters and abs(nearest_s - seconds[0]) <= 0.15 * step_s else round(seconds[0])
-    if (seconds[-1] - start_s) / step_s > MOST_ROWS:
-        raise too_large(f"{source}, from its first time to its last,")
+    start_s = nearest_s if jitters and abs(nearest_s - seconds[0]) <= _JITTER * step_s else round(seconds[0])
     return start_s, ((seconds - start_s) / step_s).round().astype(int)
 
 
 def of_intervals(seconds: Array, values: Array, step_s: int, amount: bool, marks_end: bool, source: str) -> Even:
     start_s, rows = _rows(seconds, step_s, source)
-    spacings = np.diff(rows)
-    runs = np.cumsum(np.diff(spacings, prepend=0) != 0)
-    days = np.abs(spacings * step_s - 86400) <= 3600
-    spacings = np.where((np.bincount(runs)[runs] >= _LONG_RUN) | (days & days.all()), spacings, 1)
-    lengths = (
-        np.concatenate([spacings[:1], spacings] if marks_end else [spacings, spacings[-1:]])
-        if len(spacings)
-        else np.ones(1, int)
-    )
-    firsts = rows - lengths * marks_end
-    means = np.full(firsts[-1] + lengths[-1] - firsts[0], np.nan)
+    lengths = _lengths(np.diff(rows), step_s, marks_end)
+    firsts = rows - lengths if marks_end else rows
     within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    means[np.repeat(firsts - firsts[0], lengths) + within] = np.repeat(
-        values * 3600 / (step_s * lengths) if amount else values, lengths
-    )
+    steps = np.repeat(firsts - firsts[0], lengths) + within
+    means = np.full(steps[-1] + 1, np.nan)
+    means[steps] = np.repeat(values * 3600 / (step_s * lengths) if amount else values, lengths)
     return Even(start_s + int(firsts[0]) * step_s, step_s, means)
 
 
+def _lengths(spacings: np.ndarray, step_s: int, marks_end: bool) -> np.ndarray:
+    """How many steps each reading covers. What is left of the spacing to its neighbour is a gap."""
+    if not len(spacings):
+        return np.ones(1, int)
+    runs = np.cumsum(np.diff(spacings, prepend=0) != 0)
+    in_long_run, spacings_h = np.bincount(runs)[runs] >= _LONG_RUN, spacings * step_s / 3600
+    covered, usual = in_long_run, 1
+    for least_h, usual_h, most_h in _CALENDAR_H:
+        if least_h <= spacings_h.min() <= most_h:
+            covered, usual = in_long_run | (spacings_h <= most_h), round(usual_h * 3600 / step_s)
+    lengths = np.where(covered, spacings, usual)
+    edge = 0 if marks_end else -1  # this reading has no neighbour to end or start it
+    outer = [lengths[edge] if in_long_run[edge] else usual]
+    return np.concatenate([outer, lengths] if marks_end else [lengths, outer])
+
+
 def _edges(seconds: Array, step_s: int, source: str) -> Array:
-    if (seconds[-1] - seconds[0]) / step_s > MOST_ROWS:
-        raise too_large(f"{source}, from its first time to its last,")
+    _check_size(seconds, step_s, source)
     return np.arange(seconds[0] // step_s * step_s, seconds[-1] + step_s, step_s).astype(float)
 
 
@@ -130,9 +141,8 @@ def of_counter(seconds: Array, values: Array, step_s: int | None, wanted_step_s:
     readings = values[present]
     # A reading that dips below both neighbours is a glitch, and one that drops by half and stays is a reset.
     before, after = np.append(readings[0], readings[:-1]), np.append(readings[1:], -np.inf)
-    dips = (readings < before) & (
-        (after >= before) & (before - readings > 20 * (after - before)) | (readings > before / 2)
-    )
+    recovers = (after >= before) & (before - readings > 20 * (after - before))
+    dips = (readings < before) & (recovers | (readings > before / 2))
     present, readings = present[~dips], readings[~dips]
     if len(readings) < 2:
         raise InputError(f"{source}: a counter needs two readings or more")

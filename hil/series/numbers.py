@@ -56,12 +56,11 @@ def parse_numbers(cells: Texts, decimal: Callable[[Texts], str], place: Callable
 
 def sure_decimal(cells: Texts) -> str | None:
     """The decimal mark, where some number can only be read one way."""
-    votes: dict[str, int] = {}
+    votes = dict.fromkeys(".,", 0)
     for mark, other in (".,", ",."):
         marked = cells.filter(pc.match_substring(cells, mark))
-        as_decimal = matches(marked, rf"[^\{mark}]*\{mark}[^.,]*") & ~matches(
-            marked, rf"-?[1-9]\d{{0,2}}\{mark}\d{{3}}"
-        )
-        votes[mark] = votes.get(mark, 0) + int(as_decimal.sum())
-        votes[other] = votes.get(other, 0) + int(matches(marked, rf"-?\d{{1,3}}(?:\{mark}\d{{3}}){{2,}}").sum())
+        may_be_decimal = matches(marked, rf"[^\{mark}]*\{mark}[^.,]*")
+        may_be_thousands = matches(marked, rf"-?[1-9]\d{{0,2}}\{mark}\d{{3}}")
+        votes[mark] += int((may_be_decimal & ~may_be_thousands).sum())
+        votes[other] += int(matches(marked, rf"-?\d{{1,3}}(?:\{mark}\d{{3}}){{2,}}").sum())  # millions
     return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None

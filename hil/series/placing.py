@@ -10,7 +10,7 @@ from hil.model.metering import Array
 from hil.series.profile import Profile, listed, stamp
 from hil.series.source import ProfileSource
 
-_YEAR_H = 8760
+_YEAR_H, _LEAP_YEAR_H = 8760, 8784
 
 
 def place(
@@ -26,32 +26,37 @@ def place(
     fine = pd.date_range(times[0], periods=len(times) * step_s // fine_s, freq=f"{fine_s}s")
     if moves and not profile.start <= fine[0] <= fine[-1] < profile.end:
         fine = _moved(fine, profile, zone if habits else "UTC", habits)
-        origin = "a typical year" if profile.typical_year else f"{fine[len(fine) // 2].year}"
-        notes += [f"moved onto the period from {origin}"] if entry.move or not profile.typical_year else []
+        if entry.move:  # a typical year moves unasked, and without a note
+            origin = "a typical year" if profile.typical_year else fine[len(fine) // 2].year
+            notes.append(f"moved onto the period from {origin}")
     rows = np.asarray((fine - profile.start) // pd.Timedelta(seconds=profile.step_s))
     values = profile.values
     if len(missing := np.unique(rows[np.isnan(values[rows])])):
-        values = _filled(profile, entry.fill) if entry.fill else values
-        if len(left := missing[np.isnan(values[missing])]):
-            remedy = "set fill to linear, previous, previous-day or zero, or choose a period without the gap"
-            if entry.fill:
-                remedy = f"fill = {entry.fill!r} has nothing to take them from; choose another rule"
-            raise InputError(f"{profile.source}: values are missing from {listed(profile.spans(left))}; {remedy}")
+        values = _without_gaps(profile, entry.fill, missing)
         hours = len(missing) * profile.step_s / 3600
         notes.append(f"{hours:.4g} h were filled ({entry.fill}): {listed(profile.spans(missing))}")
     means: Array = values[rows].reshape(len(times), -1).mean(axis=1) * entry.scale
     if entry.yearly_kwh:
-        whole_year = len(times) * step_s >= _YEAR_H * 3600
-        basis, hours = (
-            (means, len(times) * step_s / 3600)
-            if whole_year
-            else (values * entry.scale, len(values) * profile.step_s / 3600)
-        )
+        basis, hours = means, len(times) * step_s / 3600
+        if hours < _YEAR_H:  # the whole file says more of a year than a short period does
+            basis, hours = values * entry.scale, len(values) * profile.step_s / 3600
         if not (mean := np.nanmean(basis)) > 0:
             raise InputError(f"{profile.source}: there is nothing to scale to yearly_kwh; check the column")
-        means *= entry.yearly_kwh / (mean * (hours if hours == _YEAR_H + 24 else _YEAR_H))
-        notes += [f"yearly_kwh is worked out from only {hours / 24:.3g} days"] if hours < 0.9 * _YEAR_H else []
+        means *= entry.yearly_kwh / (mean * (hours if hours == _LEAP_YEAR_H else _YEAR_H))
+        if hours < 0.9 * _YEAR_H:
+            notes.append(f"yearly_kwh is worked out from only {hours / 24:.3g} days")
     return means, [f"{profile.source}: {note}" for note in notes]
+
+
+def _without_gaps(profile: Profile, rule: str | None, missing: np.ndarray) -> Array:
+    """The profile's values, with at least the rows `missing` filled."""
+    values = _filled(profile, rule) if rule else profile.values
+    if len(left := missing[np.isnan(values[missing])]):
+        remedy = "set fill to linear, previous, previous-day or zero, or choose a period without the gap"
+        if rule:
+            remedy = f"fill = {rule!r} has nothing to take them from; choose another rule"
+        raise InputError(f"{profile.source}: values are missing from {listed(profile.spans(left))}; {remedy}")
+    return values
 
 
 def _filled(profile: Profile, rule: str) -> Array:

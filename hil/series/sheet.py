@@ -6,7 +6,6 @@ import datetime
 import io
 import re
 import zipfile
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +21,7 @@ from hil.schema import suggest
 
 MOST_BYTES, MOST_ROWS = 1_000_000_000, 30_000_000
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb18030"]
+_WESTERN = r"[\s -~\xa0-\xff€–—−’“”…]*"
 Texts: TypeAlias = pa.Array
 
 
@@ -41,8 +41,9 @@ class Sheet:
         return pc.utf8_trim_whitespace(self.flat.take(places).fill_null(""))
 
     def row(self, index: int) -> list[str]:
-        places = self.starts[index] + self.stride * np.arange(self.widths[index])
-        cells = [" ".join((cell or "").split()) for cell in self.flat.take(places).to_pylist()]
+        start, width = int(self.starts[index]), int(self.widths[index])
+        found = self.flat[start : start + width * self.stride : self.stride]
+        cells = [" ".join((cell or "").split()) for cell in found.to_pylist()]
         while cells and not cells[-1]:
             cells.pop()
         return cells
@@ -73,16 +74,18 @@ def text_of(raw: bytes, path: Path) -> str:
     except InputError:
         if b"\0" in raw:
             raise InputError(f"{path} is neither text, a workbook nor Parquet; export it as CSV") from None
+    return decode(raw.decode(_code_page(raw), "replace").encode(), path)
+
+
+def _code_page(raw: bytes) -> str:
+    sample = b"\n".join([line for line in raw[:200_000].splitlines() if not line.isascii()][:50])
+    # Western text is by far the commonest, and a few words are too little to tell it from the rest.
+    if re.fullmatch(_WESTERN, sample.decode("cp1252", "replace")) and not re.search(rb"[\xc0-\xff]{4}", sample):
+        return "cp1252"
     from charset_normalizer import from_bytes
 
-    sample = b"\n".join([line for line in raw[:200_000].splitlines() if not line.isascii()][:50])
-    guesses = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=1.0)
-    # Western text is by far the commonest, and a few words are too little to tell it from the rest.
-    western = re.fullmatch(r"[\s -~ -ÿ€–—−’“”…]*", sample.decode("cp1252", "replace")) and not re.search(
-        rb"[\xc0-\xff]{4}", sample
-    )
-    best = None if western else guesses.best()
-    return decode(raw.decode(best.encoding if best else "cp1252", "replace").encode(), path)
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=1.0).best()
+    return best.encoding if best else "cp1252"
 
 
 def read_sheet(raw: bytes, path: Path, name: str | None = None) -> Sheet:
@@ -111,7 +114,7 @@ def _from_text(text: str, path: Path) -> Sheet:
     if not len(kept):
         raise InputError(f"{path} is empty; export it again")
     lines = lines.take(kept)
-    separator = _separator(lines.take(sample_of(len(lines))).to_pylist(), lines[:40].to_pylist())
+    separator = _separator(lines.take(sample_of(len(lines))).to_pylist(), lines[0].as_py())
     if separator == " ":
         # A date and its time of day stay one cell.
         joined = pc.replace_substring_regex(pc.utf8_trim_whitespace(lines), r"(\d[-./]\d+) (\d\d?:\d\d)", r"\1T\2")
@@ -128,33 +131,33 @@ def _from_text(text: str, path: Path) -> Sheet:
 
 def sample_of(count: int) -> np.ndarray:
     """Rows from all over a file. The odd count keeps them from falling in step with a daily pattern."""
-    return np.unique(np.linspace(0, count - 1, 211).astype(int))
+    return np.unique(np.linspace(0, count - 1, 211 if count else 0).astype(int))
 
 
-def _separator(sample: Sequence[str], head: Sequence[str]) -> str:
-    """The one that splits most lines of figures alike. A comma comes last, since it may be a decimal mark."""
-    if declared := re.match(r'"?sep=(.)', head[0], re.IGNORECASE):
+def _separator(sample: Sequence[str], first_line: str) -> str:
+    """The one that splits most lines of figures. A comma comes last, since it may be a decimal mark."""
+    if declared := re.match(r'"?sep=(.)', first_line, re.IGNORECASE):
         return declared[1]
-    bare = [re.sub(r'"[^"]*"', "0", line) for line in sample if len(re.findall(r"\d", line)) > 0] or [""]
+    lines = [re.sub(r'"[^"]*"', "0", line) for line in sample if re.search(r"\d", line)]
     for separator in ("\t", ";", "|", ","):
-        counts = Counter(min(line.count(separator), 1) for line in bare)
-        if counts[1] > counts[0]:
-            lone_decimals = all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*|[^,]*", line) for line in (head[0], *bare))
-            spaced = (
-                all(re.match(r"\S+\s+(\S+\s+)?-?\d+(,\d+)?(\s|$)", line) for line in bare[1:]) and "," not in head[0]
-            )
-            if separator != "," or not (lone_decimals or spaced):
-                return separator
-    return " " if sum(len(line.split()) > 1 for line in bare) > len(bare) / 2 else "\t"
+        splits_most = sum(separator in line for line in lines) > len(lines) / 2
+        if splits_most and not (separator == "," and _commas_are_decimal(lines, first_line)):
+            return separator
+    return " " if sum(len(line.split()) > 1 for line in lines) > len(lines) / 2 else "\t"
+
+
+def _commas_are_decimal(lines: Sequence[str], first_line: str) -> bool:
+    """In a single column of numbers, or in columns that spaces set apart."""
+    if all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*|[^,]*", line) for line in (first_line, *lines)):
+        return True
+    return "," not in first_line and all(re.match(r"\S+\s+(\S+\s+)?-?\d+(,\d+)?(\s|$)", line) for line in lines[1:])
 
 
 def _from_workbook(raw: bytes, path: Path, name: str | None) -> Sheet:
     from python_calamine import CalamineWorkbook
 
-    if (
-        raw.startswith(b"PK")
-        and sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MOST_BYTES
-    ):
+    parts = zipfile.ZipFile(io.BytesIO(raw)).infolist() if raw.startswith(b"PK") else []
+    if sum(part.file_size for part in parts) > MOST_BYTES:
         raise too_large(path)
     book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     if name and name not in book.sheet_names:

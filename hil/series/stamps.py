@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -16,20 +17,8 @@ _MONTHS = (
     "jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|mrt", "apr|avr|abr", "may|mai|maj|mei|mag", "jun|juin|giu",
     "jul|juil|lug", "aug|aoû|aou|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|déc|des|dic",
 )  # fmt: skip
-_ZONES_H = {
-    "Z": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "BST": 1,
-    "WEST": 1,
-    "CET": 1,
-    "MEZ": 1,
-    "CEST": 2,
-    "MESZ": 2,
-    "EET": 2,
-    "EEST": 3,
-}
+_ZONES_BY_OFFSET = (("Z", "UTC", "GMT", "WET"), ("BST", "WEST", "CET", "MEZ"), ("CEST", "MESZ", "EET"), ("EEST",))
+_ZONES_H = {name: hours for hours, names in enumerate(_ZONES_BY_OFFSET) for name in names}
 _NAME = rf"(?:{'|'.join(_MONTHS)})[a-zäéû]*\.?"
 _DATE = (
     rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{{4}}|\d\d)|\d{{4}}年\d\d?月\d\d?日"
@@ -37,8 +26,9 @@ _DATE = (
     rf"|\d{{4}}-{_NAME}-\d\d?"
 )
 _WEEKDAY = r"(?:[a-zøå]{2,9}\.?,? )??"
-_SPLIT = rf"(?i)^'?{_WEEKDAY}(?P<date>{_DATE}|(?:19|20)\d\d[01]\d[0-3]\d)(?P<rest>.*)$"
-LOOSELY = _SPLIT[4:].replace("?P<date>", "?i:").replace("?P<rest>", "").replace("[a-zøå]", "[A-Za-zøå]")
+_ANY_DATE = rf"{_DATE}|(?:19|20)\d\d[01]\d[0-3]\d"
+_SPLIT = rf"(?i)^'?{_WEEKDAY}(?P<date>{_ANY_DATE})(?P<rest>.*)$"
+LIKE_A_STAMP = rf"(?i)'?{_WEEKDAY}(?:{_ANY_DATE}).*"
 _CLOCK = re.compile(
     r"(?:[\s,:_T-]|kl\.?|at)*(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r"\s*(?P<half>[ap]\.?m\.?)?\s*(?:uhr|h)?\s*\(?(?P<zone>[a-z]{1,4}(?<!to))?(?P<offset> ?[+-]\d\d?(?::?\d\d)?)?\)?",
@@ -47,6 +37,7 @@ _CLOCK = re.compile(
 _RANGE = re.compile(r"\s+(?:-|–|to|bis|til)\s+.*|–.*|/\d{4}-.*", re.IGNORECASE)
 _CLOCK_RANGE = re.compile(r"(\d\d?(?:[:.]\d\d)?)\s*[-–]\s*(\d\d?(?:[:.]\d\d)?)")
 DAY_S = 86400
+_SERIAL_OF_1970 = 25569
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +49,21 @@ class Stamps:
     offset_s: Array
 
 
+class _Date(NamedTuple):
+    """Unless `is_sure`, day and month may be the other way round."""
+
+    day: int
+    month: int
+    year: int
+    is_sure: bool = True
+
+
 def is_stamp(cell: str) -> bool:
     """A bare run of digits is left to `of_numbers`."""
-    found = re.match(_SPLIT, cell)
-    return bool(
-        found
-        and not re.fullmatch(r"[\d.,]+", cell[8:] + "0" if found["date"].isdigit() else "")
-        and _clock(found["rest"])
-    )
+    if not (found := re.match(_SPLIT, cell)):
+        return False
+    is_number = found["date"].isdigit() and re.fullmatch(r"[\d.,]*", cell[8:])
+    return not is_number and _clock(found["rest"]) is not None
 
 
 def is_clock(cell: str) -> bool:
@@ -73,7 +71,7 @@ def is_clock(cell: str) -> bool:
 
 
 def _clock(text: str, alone: bool = False) -> tuple[float, float] | None:
-    """The time of day and the offset. Of a range, the start."""
+    """The time of day and the offset; of a range, the start. `alone` is for a text that follows no date."""
     text = _RANGE.sub("", text).strip()
     if not text.strip(".,"):
         return np.nan, np.nan
@@ -81,13 +79,12 @@ def _clock(text: str, alone: bool = False) -> tuple[float, float] | None:
         text = span[1]
     if not (found := _CLOCK.fullmatch(text)):
         return None
-    hour, minute, second = (
-        int(found["hour"]),
-        int(found["minute"] or 0),
-        float((found["second"] or "0").replace(",", ".")),
-    )
+    hour, minute = int(found["hour"]), int(found["minute"] or 0)
+    second = float((found["second"] or "0").replace(",", "."))
     if half := found["half"]:
-        hour = hour % 12 + 12 * (half[0] in "pP") if 0 <= hour <= 12 else 99
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (half[0] in "pP")
     zone, clock_s = (found["zone"] or "").upper(), hour * 3600 + minute * 60 + second
     if clock_s > DAY_S or minute > 59 or second >= 61 or (zone and zone not in _ZONES_H):
         return None
@@ -106,13 +103,13 @@ def parse_clocks(cells: Texts, place: Callable[[int], str], alone: bool = True) 
     texts, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
     # 01:00-02:00 could be a time with an offset, but offsets do not change from hour to hour.
     spans = [_CLOCK_RANGE.fullmatch(text.strip()) for text in texts]
-    alone = alone or (all(spans) and len({span[2] for span in spans if span}) > min(2, len(texts) - 1) > 0)
+    ends = {span[2] for span in spans if span}
+    alone = alone or (len(texts) > 1 and all(spans) and len(ends) >= min(3, len(texts)))
     clocks = [_clock(text, alone) for text in texts]
     if None in clocks:
         wrong = clocks.index(None)
-        raise InputError(
-            f"{place(int((codes == wrong).argmax()))}: {texts[wrong].strip()!r} is not a time of day; mend it"
-        )
+        row = int((codes == wrong).argmax())
+        raise InputError(f"{place(row)}: {texts[wrong].strip()!r} is not a time of day; mend it")
     clock_s, offsets_s = np.array(clocks)[codes].T
     return clock_s, offsets_s
 
@@ -133,48 +130,52 @@ def parse_stamps(cells: Texts, order: str | None, place: Callable[[int], str]) -
     dates, rests = _split(cells)
     coded = dates.dictionary_encode()
     texts, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
-    fields = [_fields(text) for text in texts]
-    loose = [each for each in fields if not each[3]]
-    if not order and loose:
-        if any(first > 12 for first, *_ in loose) or (
-            all("." in text for text in texts) and all(each[1] <= 12 for each in loose)
-        ):
-            order = "day-first"
-        elif any(second > 12 for _, second, *_ in loose):
-            order = "month-first"
-        elif any(first != second for first, second, *_ in loose):
-            example = next(text for text, each in zip(texts, fields, strict=True) if each[0] != each[1])
-            remedy = "set dates (--dates) to day-first or month-first"
-            raise InputError(f"{place(0)}: dates such as {example} are ambiguous, since no day is above 12; {remedy}")
+    written = [_date_of(text) for text in texts]
+    month_first = (order or _order_of(written, texts, place(0))) == "month-first"
     days_s = []
-    for code, (day, month, year, is_sure) in enumerate(fields):
-        day, month = (month, day) if order == "month-first" and not is_sure else (day, month)
+    for code, date in enumerate(written):
+        day, month = (date.month, date.day) if month_first and not date.is_sure else (date.day, date.month)
         try:
-            days_s.append(day_s(year + (0 if year > 99 else 2000 if year < 70 else 1900), month, day))
+            days_s.append(_midnight_s(date.year, month, day))
         except ValueError:
-            raise InputError(
-                f"{place(int((codes == code).argmax()))}: there is no date {texts[code]}; mend it"
-            ) from None
+            row = int((codes == code).argmax())
+            raise InputError(f"{place(row)}: there is no date {texts[code]}; mend it") from None
     return Stamps(np.array(days_s)[codes], *parse_clocks(rests, place, alone=False))
 
 
-def day_s(year: int, month: int, day: int) -> float:
-    if not 1900 <= year < 2200:
-        raise ValueError(year)
-    return float((datetime.date(year, month, day) - datetime.date(1970, 1, 1)).days * DAY_S)
-
-
-def _fields(text: str) -> tuple[int, int, int, bool]:
-    """Day, month and year, and whether the first two are sure to be in that order."""
+def _date_of(text: str) -> _Date:
     if text.isdigit():
-        return int(text[6:]), int(text[4:6]), int(text[:4]), True
+        return _Date(int(text[6:]), int(text[4:6]), int(text[:4]))
     numbers = re.findall(r"\d+", text)
     year_first = len(numbers[0]) == 4
     if len(numbers) == 2:
         month = next(index for index, names in enumerate(_MONTHS, 1) if re.search(rf"(?i)(?<![a-z])(?:{names})", text))
-        return int(numbers[year_first]), month, int(numbers[not year_first]), True
+        year, day = numbers if year_first else reversed(numbers)
+        return _Date(int(day), month, int(year))
     first, second, third = map(int, numbers)
-    return (third, second, first, True) if year_first else (first, second, third, False)
+    return _Date(third, second, first) if year_first else _Date(first, second, third, is_sure=False)
+
+
+def _order_of(dates: list[_Date], texts: list[str], place: str) -> str:
+    unsure = [date for date in dates if not date.is_sure]
+    if any(date.day > 12 for date in unsure):
+        return "day-first"
+    if any(date.month > 12 for date in unsure):
+        return "month-first"
+    # Those who write dots put the day first.
+    if all("." in text for text in texts) or all(date.day == date.month for date in unsure):
+        return "day-first"
+    example = next(text for text, date in zip(texts, dates, strict=True) if date.day != date.month)
+    remedy = "set dates (--dates) to day-first or month-first"
+    raise InputError(f"{place}: dates such as {example} are ambiguous, since no day is above 12; {remedy}")
+
+
+def _midnight_s(year: int, month: int, day: int) -> float:
+    if year < 100:
+        year += 2000 if year < 70 else 1900
+    if not 1900 <= year < 2200:
+        raise ValueError(year)
+    return float((datetime.date(year, month, day) - datetime.date(1970, 1, 1)).days * DAY_S)
 
 
 def of_numbers(values: Array, cells: Texts, place: Callable[[int], str]) -> Stamps | None:
@@ -185,6 +186,6 @@ def of_numbers(values: Array, cells: Texts, place: Callable[[int], str]) -> Stam
     per_s = next((10**power for power in (0, 3, 6, 9) if low >= 3e8 * 10**power and high < 4e9 * 10**power), None)
     if not (per_s or (low > 20_000 and high < 80_000)):
         return None
-    seconds = values / per_s if per_s else np.round((values - 25569) * DAY_S)
+    seconds = values / per_s if per_s else np.round((values - _SERIAL_OF_1970) * DAY_S)
     clock_s = seconds % DAY_S
     return Stamps(seconds - clock_s, clock_s, np.full(len(values), 0.0 if per_s else np.nan))

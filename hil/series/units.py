@@ -1,7 +1,7 @@
 """Units of profiles, and their factors to kW, kWh, W/m², °C, m/s and money per kWh."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from hil.errors import InputError
@@ -18,6 +18,11 @@ class Unit(NamedTuple):
     offset: float = 0.0
     amount: bool = False
     currencies: tuple[str, ...] = ()
+
+    def allows(self, other: "Unit") -> bool:
+        """Whether `other` is this unit by another name, or says which of its currencies is meant."""
+        renamed = other._replace(name=self.name, currencies=self.currencies)
+        return renamed == self and set(other.currencies) <= set(self.currencies)
 
 
 _KWH = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
@@ -70,6 +75,8 @@ _MONEY: dict[str, tuple[float, tuple[str, ...]]] = {
     r"rp\.?": (0.01, ("CHF",)),
 }
 _CODES = "eur|dkk|nok|sek|gbp|usd|chf|pln|czk|huf|ron|bgn|cad|aud|nzd|jpy|cny|inr|zar|brl"
+_PRICE = r"(?i)pri[csx]|preis|per[ _]?[km]wh|/[km]wh"
+_MULTIPLE = r"[\[(](?:in |[x×] ?)?(?:0[.,]0*1|1[.,]?000)\s"  # as in "(0.1 m/s)" and "[1000 kWh]"
 
 
 def known_unit(text: str, any_code: bool = True) -> Unit | None:
@@ -91,19 +98,42 @@ def unit_named(text: str, source: object) -> Unit:
     raise InputError(f"{source}: unknown unit {text!r}; set unit (--unit) to one such as {examples}")
 
 
-def unit_in(texts: Iterable[str], in_title: bool = False) -> Unit | None:
-    """The unit that a heading names: in brackets, after "in", or as its last words."""
-    for text in texts:
-        words = re.split(r"[\s_,:]+", re.sub(r"(?<=[a-z]{2})(?=kW|MW|Wh$)", " ", text).strip())
-        ends = [
-            "/".join(word for word in words[start:] if word.lower() != "per") for start in range(-min(len(words), 3), 0)
-        ]
-        inner = [word for part in re.findall(r"[\[(]([^\])]+)[\])]", text) for word in (part, *part.split()[-1:])]
-        prices = re.findall(r"[^\s\[(,;]+\s?/\s?[kKmM][wW][hH]", text)
-        for candidate in (*prices, *inner, *re.findall(r"\bin (\S+)", text), *([] if in_title else ends)):
-            unit = known_unit(candidate, any_code=False)
-            # A lone letter is a unit only where the heading says what it is.
-            if unit and (unit.quantity != "temperature" or len(candidate) > 1 or re.search(r"(?i)temp", text)):
-                # In "price per kWh", the kWh is not the column's unit.
-                return None if unit.amount and re.search(r"(?i)pri[csx]|preis|per[ _]?[km]wh|/[km]wh", text) else unit
+def unit_in(texts: Sequence[str], in_title: bool = False) -> Unit | None:
+    """The unit that a heading names: in brackets, after "in", or as its last words, or else as its first."""
+    candidates = [(text, each) for text in texts for each in _set_apart(text) + ([] if in_title else _endings(text))]
+    candidates += [(text, _opening(text)) for text in texts if not in_title]
+    for text, candidate in candidates:
+        unit = known_unit(candidate, any_code=False)
+        # A lone letter is a unit only where the heading says what it is.
+        if not unit or (unit.quantity == "temperature" and len(candidate) == 1 and "temp" not in text.lower()):
+            continue
+        # In "price per kWh", the kWh is not the column's unit.
+        return None if re.search(_MULTIPLE, text) or (unit.amount and re.search(_PRICE, text)) else unit
     return None
+
+
+def _set_apart(text: str) -> list[str]:
+    prices = re.findall(r"[^\s\[(,;]+\s?/\s?[kKmM][wW][hH]", text)
+    bracketed = [each for part in re.findall(r"[\[(]([^\])]+)[\])]", text) for each in (part, *part.split()[-1:])]
+    return [*prices, *bracketed, *re.findall(r"\bin (\S+)", text)]
+
+
+def _endings(text: str) -> list[str]:
+    """The last three, two and one words as a unit: "price_eur_per_mwh" gives "eur/mwh" first."""
+    words = re.split(r"[\s_,:]+", re.sub(r"(?<=[a-z]{2})(?=kW|MW|Wh$)", " ", text).strip())[-3:]
+    return ["/".join(word for word in words[start:] if word.lower() != "per") for start in range(len(words))]
+
+
+def _opening(text: str) -> str:
+    """The power or energy that opens a heading such as "KWH 60 Forbruk", unless the rest may make it another unit."""
+    first, *rest = re.split(r"[\s_,:]+", text.lower())
+    modified = re.search(r"(?i)[\[(/€$£%]|[ck]ost|rate|tarif", text) or {
+        "per",
+        "pro",
+        "pr",
+        "pr.",
+        "h",
+        "m2",
+        "kwp",
+    } & {*rest}
+    return first if re.fullmatch("[km]wh?|wh", first) and not modified else ""

@@ -10,7 +10,7 @@ import pandas as pd
 from hil.errors import InputError
 from hil.schema import suggest
 from hil.series.sheet import is_binary, text_of
-from hil.series.units import Quantity
+from hil.series.units import Quantity, Unit, known_unit
 
 _TYPICAL_YEAR = 2001  # any that has no leap day
 _DEFAULTS: dict[Quantity, str] = {"irradiance": "ghi", "temperature": "temp_air", "speed": "wind_speed"}
@@ -21,7 +21,7 @@ _UNITS = {
     "wind_direction": "deg",
     "P": "W",
 }
-_EPW_MISSING = {"ghi": 9999, "dni": 9999, "dhi": 9999, "temp_air": 99.9, "wind_speed": 999}
+_EPW_MISSING = {9999: ["ghi", "dni", "dhi"], 999: ["wind_speed", "wind_direction"], 99.9: ["temp_air", "temp_dew"]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +44,8 @@ class Weather:
         raise InputError(f"{path}: no column {wanted!r}; set column (--column): {suggest(wanted, names)}")
 
 
-def unit_of(column: str) -> str | None:
-    return next((unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, column)), None)
+def unit_of(column: str) -> Unit | None:
+    return next((known_unit(unit) for pattern, unit in _UNITS.items() if re.fullmatch(pattern, column)), None)
 
 
 def read_weather(raw: bytes, path: Path) -> Weather | None:
@@ -73,11 +73,8 @@ def _read(name: str, file: io.StringIO, head: str) -> Weather:
     aliases: dict[str, str] = {}
     if name == "EPW":
         table, about = iotools.read_epw(file)
-        table = table.mask(
-            pd.DataFrame({key: table[key] >= mark for key, mark in _EPW_MISSING.items()}).reindex(
-                columns=table.columns, fill_value=False
-            )
-        )
+        for mark, columns in _EPW_MISSING.items():
+            table[columns] = table[columns].mask(table[columns] >= mark)
     elif name == "TMY3":
         table, about = iotools.read_tmy3(file, coerce_year=_TYPICAL_YEAR)
         table, aliases = table.mask(table.eq(-9900)).shift(-1, freq="h"), iotools.tmy.VARIABLE_MAP  # it stamps the end
@@ -92,10 +89,10 @@ def _read(name: str, file: io.StringIO, head: str) -> Weather:
     step = pd.Series(times).diff().mode().iloc[0]
     # A value at an instant stands for the step that holds it.
     times = times.floor(step)
-    typical = name == "TMY3" or (
-        times.year.nunique() > 2 and times[-1].day_of_year >= 365 and len(times) * step <= pd.Timedelta(days=366)
-    )
+    # A typical year takes each month from another year.
+    is_one_year = times[-1].day_of_year >= 365 and len(times) * step <= pd.Timedelta(days=366)
+    typical = name == "TMY3" or (is_one_year and times.year.nunique() > 2)
     if typical:
-        table, times = table[~(leap := (times.month == 2) & (times.day == 29))], times[~leap]
-        times = pd.DatetimeIndex([time.replace(year=_TYPICAL_YEAR) for time in times])
+        kept = (times.month != 2) | (times.day != 29)
+        table, times = table[kept], pd.DatetimeIndex([time.replace(year=_TYPICAL_YEAR) for time in times[kept]])
     return Weather(name, table.set_axis(times), aliases, float(about.get("inputs", about)["longitude"]), typical)

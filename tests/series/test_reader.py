@@ -10,9 +10,11 @@ import pytest
 import hil
 from hil.series.reader import read_profile
 from hil.series.source import ReadOptions
+from hil.series.units import unit_in
 
 ZONE = "Europe/Berlin"
 HOUR = pd.Timedelta(hours=1)
+JUNE = pd.Timestamp("2024-06-01", tz=ZONE)
 DAYS = {"autumn": ("2024-10-26", 73), "spring": ("2024-03-30", 71)}
 
 
@@ -39,6 +41,10 @@ def assert_same(profile, clean):
 
 def wall(time):
     return time.tz_localize(None)
+
+
+def hourly(*values, separator=","):
+    return "".join(f"\n2024-06-01 {hour:02}:00{separator}{value}" for hour, value in enumerate(values))
 
 
 def ending_at_24(time):
@@ -105,6 +111,102 @@ def test_no_stamps(clean, read):
     )
 
 
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("NaN\n1\n2", [np.nan, 1, 2]),
+        ("use\n-\n-\n1\n2", [np.nan, np.nan, 1, 2]),
+        ("use\n-----\n1\n2", [1, 2]),
+        ("sun,use\n,3\n1,1\n2,2", [3, 1, 2]),
+    ],
+)
+def test_missing_values_at_the_start_keep_their_place(read, text, values):
+    column = "use" if "," in text else None
+    profile = read(text, column=column, unit="kW", start=JUNE, step_s=3600)
+    assert (profile.start, profile.values) == (JUNE, pytest.approx(values, nan_ok=True))
+
+
+def test_a_start_can_be_the_end_of_the_first_interval(read):
+    assert read("1\n2", unit="kW", start=JUNE, step_s=3600, stamps="end").start == JUNE - HOUR
+
+
+@pytest.mark.parametrize(
+    ("hours", "stamps", "start_h", "warning"),
+    [
+        (range(6, 20), None, 5, "numbered from 1; set stamps"),
+        (range(6, 20), "end", 5, None),
+        (range(6, 20), "start", 6, None),
+        (range(24), "end", 0, "no effect"),
+        (range(1, 25), "end", 0, None),
+    ],
+)
+def test_where_numbered_hours_start(read, hours, stamps, start_h, warning):
+    profile = read("Date,Hour,kW" + "".join(f"\n2024-06-01,{hour},1" for hour in hours), stamps=stamps)
+    assert profile.start == JUNE + start_h * HOUR
+    assert [warning in text for text in profile.warnings] == ([True] if warning else [])
+
+
+def test_a_minimum_is_no_minute(read):
+    rows = "".join(f"\n2024,6,{day},7,20" for day in (1, 2, 3))
+    assert read(f"Year,Month,Day,Min,Max (°C){rows}", column="Max").start == JUNE
+
+
+@pytest.mark.parametrize(
+    ("top", "zone"),
+    [
+        ("Time zone: (UTC+01:00) Amsterdam, Berlin\nt;kW", ZONE),
+        ("Time zone: UTC+01:00\nt;kW", "Etc/GMT-1"),
+        ("Time zone: Europe/London\nt;kW", "Europe/London"),
+        ("t (America/New_York);kW", "America/New_York"),
+    ],
+)
+def test_the_zone_that_a_file_names(read, top, zone):
+    assert read(top + hourly(1, 2, separator=";")).start == wall(JUNE).tz_localize(zone)
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"),
+    [
+        ("KWH 60 Forbruk", "kWh"),
+        ("kW_import", "kW"),
+        ("Wind at 10 m (m/s)", "m/s"),
+        ("price_eur_per_mwh", "EUR/MWh"),
+        ("kWh per day", None),
+        ("kWh cost", None),
+        ("PV 5 kW roof", None),
+        ("Wind (0.1 m/s)", None),
+        ("Use [1000 kWh]", None),
+    ],
+)
+def test_the_unit_in_a_heading(heading, unit):
+    assert getattr(unit_in([heading]), "name", None) == unit
+
+
+def test_the_unit_in_the_cells_beats_the_heading(read):
+    assert read("t,Power (W)" + hourly("1 kW", "3 kW")).values.tolist() == [1, 3]
+
+
+@pytest.mark.parametrize("first", ["2024-06-01", "2024-03-25"])
+def test_a_missing_day_leaves_the_other_days_whole(read, first):
+    days = pd.date_range(first, periods=10, tz=ZONE)
+    kwh = pd.Series((days.shift(1) - days) / HOUR, days.date, name="kWh")
+    profile = read(kwh.drop(days[2].date()).to_csv(), kind="interval")
+    assert (profile.gaps, profile.end) == ([(days[2], days[3])], days.shift(1)[-1])
+    assert set(profile.values[~np.isnan(profile.values)]) == {1}
+
+
+def test_a_months_energy_is_spread_over_its_month(read):
+    months = pd.date_range("2023", periods=12, freq="MS")
+    profile = read(pd.Series(24 * months.days_in_month, months, name="kWh").to_csv(), timezone="UTC")
+    assert (profile.step_s, profile.values.tolist()) == (86400, [1] * 365)
+
+
+def test_a_repeated_row_does_not_shift_a_counter(read):
+    profile = read("Interval end,kWh" + hourly(5000, 5001, 5003) + "\n2024-06-01 02:00,5003", stamps="end")
+    assert (profile.start, profile.values.tolist()) == (JUNE, [1, 2])
+    assert "stamps has no effect" in profile.warnings[-1]
+
+
 def test_a_counter_with_a_reset_and_a_glitch(clean, read):
     counter = pd.Series(np.append(0, clean.cumsum()) + 5000, clean.index.append(clean.index[-1:] + HOUR))
     counter.iloc[40:] -= counter.iloc[39]
@@ -164,6 +266,8 @@ def test_tmy3_and_epw_give_the_same_sun(write):
         ("t,kW\n2024-06-01 00:00,1\n2024-06-01 01:00,1\noops,2\n2024-06-01 03:00,2", "line 4: 'oops'"),
         ("t,kW\n2024-06-01 00:00:00,1\n2024-06-01 00:00:01,1\n2024-06-01 00:00:02,1\n2124-06-01 00:00:00,1", "limit"),
         ("1\n2\n3", "--start"),
+        ("t\tW\n2024-06-01 00:00\t1.234\n2024-06-01 01:00\t987", "--decimal"),
+        ("d,t,kW\n2024-06-01,01:00,1\n2024-06-01,,7\n2024-06-01,03:00,2", "line 3: the time of day is missing"),
     ],
 )
 def test_what_is_ambiguous_or_broken_is_named(read, text, message):

@@ -1,0 +1,71 @@
+"""What a table's columns hold: which has the values, in what unit, and which tells interleaved series apart."""
+
+from hil.errors import InputError
+from hil.series.numbers import affix
+from hil.series.table import DataTable
+from hil.series.units import Quantity, Unit, known_unit, unit_in
+
+_MOST_SERIES = 200
+
+
+def likely_column(table: DataTable, among: list[int], quantity: Quantity | None) -> int:
+    units = {column: unit_in(table.headings[column]) for column in among if table.kinds[column] == "number"}
+    if len(units) > 1:
+        units = {column: unit for column, unit in units.items() if unit or not _is_label(table, column)}
+    fitting = [column for column, unit in units.items() if not (unit and quantity) or unit.quantity == quantity]
+    likely = fitting or list(units)
+    if not likely:
+        remedy = "check its separator and decimal mark"
+        raise InputError(f"{table.path} has no column of numbers beside its times; {remedy}")
+    if len(likely) > 1:
+        choices = ", ".join(repr(table.names[column]) for column in likely)
+        raise InputError(f"{table.path} has several likely columns; set column (--column) to one of {choices}")
+    return likely[0]
+
+
+def _is_label(table: DataTable, column: int) -> bool:
+    """A meter's number or a row counter, which are no measurements."""
+    first = table.text(column)[:50].to_pylist()
+    return all(map(str.isdigit, first)) and (len(first[0]) > 11 or (column == 0 and not table.headings[0]))
+
+
+def column_unit(table: DataTable, column: int) -> Unit | None:
+    headed = unit_in(table.headings[column])
+    in_cells = known_unit(affix(table.text(column)[:50].to_pylist()))
+    if in_cells and (not headed or headed.quantity == in_cells.quantity):
+        return in_cells
+    return headed or table_unit(table, table.names[column])
+
+
+def table_unit(table: DataTable, name: str = "") -> Unit | None:
+    """From a column of units, a legend line about the column `name`, or the title."""
+    for column in table.columns_of("text"):
+        cells = table.text(column).unique()[:20].to_pylist()
+        # Other lone letters are flags of quality.
+        units = {known_unit(cell, any_code=False) for cell in cells if len(cell) > 1 or cell == "W"}
+        if not units or None in units:
+            continue
+        if len(units) > 1:
+            remedy = "keep to one with where (--where)"
+            raise InputError(f"{table.path}: column {table.names[column]!r} names several units; {remedy}")
+        return units.pop()
+    legend = [remark for remark in table.remarks if name and remark.startswith(f"{name}:")]
+    units = set(map(_remark_unit, legend or table.remarks)) - {None}
+    return units.pop() if len(units) == 1 else None
+
+
+def _remark_unit(remark: str) -> Unit | None:
+    if unit := unit_in([remark], in_title=True):
+        return unit
+    words = remark.rpartition(":")[2].split()
+    return known_unit(words[-1]) if words and remark.lower().startswith(("unit", "einheit", "enhed")) else None
+
+
+def series_filter(table: DataTable) -> str | None:
+    """A `where` that would pick one series, if the table seems to hold several."""
+    for column, kind in enumerate(table.kinds):
+        if kind == "text" or (kind == "number" and _is_label(table, column)):
+            labels = table.text(column).unique()
+            if 1 < len(labels) <= _MOST_SERIES:
+                return f"{table.names[column]}={labels[0].as_py()}"
+    return None
