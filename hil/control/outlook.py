@@ -11,6 +11,8 @@ from hil.scenario import Scenario
 _TYPICAL_FULL_LOAD_H = 1000.0
 # Days of memory of the learned profile. The sun's season moves faster than habits do.
 _LOAD_DAYS, _GENERATION_DAYS = 10.0, 5.0
+_FILE_COLUMNS = {"load": "forecast_load_kw", "generation": "forecast_generation_kw", "price": "forecast_spot_per_kwh"}
+PRICE_COLUMNS = np.array([1.0, 1.0, 0.0, 0.0])  # a rate times this adds to buy and sell alone
 
 
 class Outlook:
@@ -22,7 +24,7 @@ class Outlook:
         self._step_h, self._horizon = step_s / 3600, settings.control.horizon_steps
         battery = settings.battery.model
         typical_kw = battery.discharge_loss.rated_kw / 5 if battery.discharge_loss else 1.0
-        self._delivered = typical_kw / -battery.stored_kwh(-typical_kw)
+        self._discharge_efficiency = typical_kw / -battery.stored_kwh(-typical_kw)
         self._starts = scenario.group_starts(step_s)
         self.times = scenario.local_times[self._starts]
         load_kw, generation_kw = scenario.electric_load_kw, scenario.column("generation_kw")
@@ -32,10 +34,10 @@ class Outlook:
         # Finer profiles are netted first and summed afterwards, so a step can hold both deficit and surplus.
         energies_kwh = map(self._energy_kwh, deficit_and_surplus(load_kw, generation_kw, settings.tariff.metering))
         self.actual = np.column_stack([self._prices(scenario.column("spot_per_kwh")), *energies_kwh])
-        self._day = round(24 / self._step_h)
-        means = pd.DataFrame(self.actual).rolling(self._day, min_periods=1).mean().to_numpy()
-        self._actual_worths = self._worth(*(means + self.netted[:, None] * [1, 1, 0, 0]).T).tolist()
-        self._marginal = self.actual + self.netted[:, None] * [1, 1, 0, 0]
+        self._steps_a_day, netted = round(24 / self._step_h), np.outer(self.netted, PRICE_COLUMNS)
+        last_days = pd.DataFrame(self.actual).rolling(self._steps_a_day, min_periods=1).mean().to_numpy()
+        self._actual_worths = self._worth(*(last_days + netted).T).tolist()
+        self._marginal = self.actual + netted
 
     def at(self, step: int) -> tuple[Array, float]:
         """The rows of the horizon from `step`, and the worth of a kWh that is stored at its end."""
@@ -55,7 +57,7 @@ class Outlook:
             sell = np.maximum(sell, 0) * (settings.grid.model.export_limit_kw != 0)
         share = (deficit_kwh + 1e-9) / (deficit_kwh + surplus_kwh + 2e-9)
         price = share * buy + (1 - share) * sell - settings.battery.wear_cost_per_kwh
-        return np.maximum(self._delivered * price, 0)
+        return np.maximum(self._discharge_efficiency * price, 0)
 
     def _energy_kwh(self, power_kw: Array) -> Array:
         return np.add.reduceat(power_kw * self._scenario.step_h, self._starts)
@@ -87,12 +89,11 @@ class ForecastOutlook(Outlook):
 
     def _forecaster(self, name: str, values: Array) -> Forecaster:
         control, scenario = self._scenario.settings.control, self._scenario
-        column = {"load": "forecast_load_kw", "generation": "forecast_generation_kw"}.get(name, "forecast_spot_per_kwh")
-        forecaster: Forecaster = History(values, self._slots, 1, Latest(values))
+        forecaster: Forecaster
         if control.forecast == "perfect":
             forecaster = Known(values)
-        elif control.forecast == "file" and column in scenario.profiles:
-            given = scenario.column(column)
+        elif control.forecast == "file" and _FILE_COLUMNS[name] in scenario.profiles:
+            given = scenario.column(_FILE_COLUMNS[name])
             forecaster = Known(self._mean(given) if name == "price" else self._energy_kwh(given))
         elif control.forecast == "learned":
             days = _LOAD_DAYS if name == "load" else _GENERATION_DAYS
@@ -100,6 +101,8 @@ class ForecastOutlook(Outlook):
             if name != "generation":
                 kinds = 2 * self._slots + np.asarray(self.times.day_of_week >= 5)
                 forecaster = History(values, kinds, days, forecaster)
+        else:  # persistence
+            forecaster = History(values, self._slots, 1, Latest(values))
         if name == "price":
             return Published(values, self.times, forecaster)
         if control.forecast_error:
@@ -117,8 +120,8 @@ class ForecastOutlook(Outlook):
         rows[:, :2] = self._fixed_prices[steps] + self._spot_factors[steps] * expected["price"][:, None]
         metering = self._scenario.settings.tariff.metering
         rows[:, 2], rows[:, 3] = deficit_and_surplus(expected["load"], expected["generation"], metering)
-        end, netted = step + len(steps), self.netted[step] * np.array([1, 1, 0, 0])
-        last_day = np.vstack([self.actual[max(end - self._day, 0) : step], rows[-self._day :]]).mean(axis=0)
+        end, netted, day = step + len(steps), self.netted[step] * PRICE_COLUMNS, self._steps_a_day
+        last_day = np.vstack([self.actual[max(end - day, 0) : step], rows[-day:]]).mean(axis=0)
         return rows + netted, self._terminal_value(end, float(self._worth(*(last_day + netted))))
 
     def errors(self) -> dict[str, float]:
@@ -137,16 +140,16 @@ class ForecastOutlook(Outlook):
 
     def _expected_net_kwh(self) -> Array:
         """The net so far, and recent means for the rest. Over many months a typical yield says more."""
-        pv, steps = self._scenario.settings.pv, pd.Series(self._periods)
+        pv, periods = self._scenario.settings.pv, pd.Series(self._periods)
         past = pd.DataFrame({"load": self._load_kwh, "generation": self._generation_kwh})
         net_kwh = past["load"] - past["generation"]
-        so_far_kwh = net_kwh.groupby(steps).shift(fill_value=0).groupby(steps).cumsum()
+        so_far_kwh = net_kwh.groupby(periods).shift(fill_value=0).groupby(periods).cumsum()
         recent = past.shift().rolling(round(14 * 24 / self._step_h), min_periods=1).mean().fillna(0)
-        left = steps.groupby(steps).cumcount(ascending=False) + 1
+        steps_left = periods.groupby(periods).cumcount(ascending=False) + 1
         typical_kwh = pv.peak_kw * pv.inverter_efficiency * _TYPICAL_FULL_LOAD_H / 8760 * self._step_h
-        weight = (left * self._step_h / (180 * 24)).clip(upper=1)
+        weight = (steps_left * self._step_h / (180 * 24)).clip(upper=1)
         generation_kwh = weight * typical_kwh + (1 - weight) * recent["generation"]
-        return np.asarray(so_far_kwh + left * (recent["load"] - generation_kwh), dtype=float)
+        return np.asarray(so_far_kwh + steps_left * (recent["load"] - generation_kwh), dtype=float)
 
 
 def outlook_of(scenario: Scenario, tariff: Tariff) -> Outlook:

@@ -12,9 +12,20 @@ from hil.control.deadline import Awaited, tally
 from hil.control.floor import Floor
 from hil.control.outlook import export_caps_kw
 from hil.loading import as_scenario
-from hil.model.metering import deficit_and_surplus, import_and_export
+from hil.model.metering import Array, deficit_and_surplus, import_and_export
 from hil.scenario import Scenario
+from hil.settings import Storage
 from hil.studies.stores import Act, carry_out
+
+_NO_LOSSES = {
+    "charge_efficiency": 1.0,
+    "discharge_efficiency": 1.0,
+    "charge_loss": None,
+    "discharge_loss": None,
+    "pack_loss_per_kw": 0.0,
+    "standby_w": 0.0,
+}
+_QUICK_STAND_INS = {"custom": "self-consumption", "enumerate": "tree"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,25 +65,30 @@ def follow(scenario: Scenario, act: Act | None) -> pd.DataFrame:
     settings, step_h, outage = scenario.settings, scenario.step_h, scenario.column("outage") > 0
     load_kw, generation_kw = scenario.electric_load_kw, scenario.column("generation_kw")
     deficit_kw, surplus_kw = deficit_and_surplus(load_kw, generation_kw, settings.tariff.metering)
-    lack_kw, caps_kw = deficit_kw, export_caps_kw(scenario)
+    lack_kw = deficit_kw
 
+    def with_standby(storage: Storage, power_kw: Array) -> Array:
+        return np.where(power_kw == 0, storage.model.standby_kw * ~outage, power_kw)
+
+    # `deficit_kw` and `surplus_kw` are what the last store in line meets, and `store_kw` is its power.
     battery = carry_out(scenario, settings.battery, deficit_kw, surplus_kw, act, Floor(scenario))
-    battery_kw = np.where(battery.power_kw == 0, settings.battery.model.standby_kw * ~outage, battery.power_kw)
-    columns = {"action": battery.actions, "battery_kw": battery_kw, "soc_kwh": battery.soc_kwh}
-    powers_kw = {"from_battery": np.clip(-battery_kw, 0, deficit_kw)}
-    spare_kw = np.maximum(surplus_kw - np.maximum(battery_kw, 0), 0)
+    store_kw = with_standby(settings.battery, battery.power_kw)
+    columns = {"action": battery.actions, "battery_kw": store_kw, "soc_kwh": battery.soc_kwh}
+    powers_kw = {"from_battery": np.clip(-store_kw, 0, deficit_kw)}
+    spare_kw = np.maximum(surplus_kw - np.maximum(store_kw, 0), 0)
     if settings.buffer_battery.capacity_kwh:
-        deficit_kw, surplus_kw = import_and_export(deficit_kw, surplus_kw, battery_kw)
+        deficit_kw, surplus_kw = import_and_export(deficit_kw, surplus_kw, store_kw)
         buffer = carry_out(scenario, settings.buffer_battery, deficit_kw, surplus_kw, None)
-        battery_kw = np.where(buffer.power_kw == 0, settings.buffer_battery.model.standby_kw * ~outage, buffer.power_kw)
-        columns |= {"buffer_kw": battery_kw, "buffer_soc_kwh": buffer.soc_kwh}
-        powers_kw["from_buffer"] = np.clip(-battery_kw, 0, deficit_kw)
-        spare_kw = np.maximum(spare_kw - np.maximum(battery_kw, 0), 0)
+        store_kw = with_standby(settings.buffer_battery, buffer.power_kw)
+        columns |= {"buffer_kw": store_kw, "buffer_soc_kwh": buffer.soc_kwh}
+        powers_kw["from_buffer"] = np.clip(-store_kw, 0, deficit_kw)
+        spare_kw = np.maximum(spare_kw - np.maximum(store_kw, 0), 0)
+
     # Neighbours on the DC bus take what is left over, and offer what they have left over.
     neighbours_kw = scenario.column("neighbours_kw")
     given_kw = np.clip(neighbours_kw, 0, spare_kw)
-    curtailed_kw = np.maximum(spare_kw - given_kw - caps_kw, 0)
-    import_kw, export_kw = import_and_export(deficit_kw, surplus_kw - given_kw - curtailed_kw, battery_kw)
+    curtailed_kw = np.maximum(spare_kw - given_kw - export_caps_kw(scenario), 0)
+    import_kw, export_kw = import_and_export(deficit_kw, surplus_kw - given_kw - curtailed_kw, store_kw)
     taken_kw = np.clip(-neighbours_kw, 0, import_kw)
     unserved_kw = (import_kw - taken_kw) * outage
 
@@ -93,21 +109,20 @@ def follow(scenario: Scenario, act: Act | None) -> pd.DataFrame:
         "import": (import_kw - taken_kw - unserved_kw) / (settings.grid.rectifier_efficiency or 1),
         "export": export_kw,
     }
-    return pd.DataFrame(
-        columns | {f"{name}_kwh": kw * step_h for name, kw in powers_kw.items()}, scenario.profiles.index
-    )
+    energies_kwh = {f"{name}_kwh": power_kw * step_h for name, power_kw in powers_kw.items()}
+    return pd.DataFrame(columns | energies_kwh, scenario.profiles.index)
 
 
 def lossless(scenario: Scenario) -> pd.DataFrame:
     """Import and export of the same system without any loss."""
-    free = {"charge_efficiency": 1.0, "discharge_efficiency": 1.0, "standby_w": 0.0, "pack_loss_per_kw": 0.0}
-    strategy = {"custom": "self-consumption", "enumerate": "tree"}.get(name := scenario.settings.control.strategy, name)
+    settings, profiles = scenario.settings, scenario.profiles
+    strategy = settings.control.strategy
     ideal = scenario.with_keys(
-        battery=free
-        | {"charge_loss": None, "discharge_loss": None, "capacity_kwh": scenario.settings.battery.capacity_kwh},
-        control={"strategy": strategy, "deadline_s": None},
+        # A scenario may have left these tables out, and they need their capacity.
+        battery=_NO_LOSSES | {"capacity_kwh": settings.battery.capacity_kwh},
+        buffer_battery=_NO_LOSSES | {"capacity_kwh": settings.buffer_battery.capacity_kwh},
+        grid={"rectifier_efficiency": 1.0 if settings.grid.rectifier_efficiency else None},
+        control={"strategy": _QUICK_STAND_INS.get(strategy, strategy), "deadline_s": None},
     )
-    ideal = replace(
-        ideal, profiles=ideal.profiles.assign(generation_kw=ideal.profiles["pv_dc_kw"] + ideal.profiles["wind_kw"])
-    )
+    ideal = replace(ideal, profiles=profiles.assign(generation_kw=profiles["pv_dc_kw"] + profiles["wind_kw"]))
     return simulate(ideal).table[["import_kwh", "export_kwh"]].add_prefix("lossless_")

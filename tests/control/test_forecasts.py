@@ -60,13 +60,14 @@ def test_the_learned_profile_improves_and_tells_weekends_apart(house):
 
 
 def test_seeded_error_has_its_size_and_its_seed(house):
-    def forecast(seed):
-        keys = {"control.forecast_error": 0.2, "control.forecast_seed": seed, "control.horizon_h": 4000}
-        scenario = hil.load_scenario(house([1] * 4000), keys)
-        return outlook_of(scenario, scenario.tariff).at(0)[0][:, 2]
+    loaded = hil.load_scenario(house([1] * 4000), {"control.forecast_error": 0.2, "control.horizon_h": 4000})
 
-    assert (forecast(1).mean(), forecast(1).std()) == pytest.approx((1, 0.2), abs=0.03)
-    assert forecast(1).tolist() == forecast(1).tolist() != forecast(2).tolist()
+    def forecast(seed):
+        return outlook_of(loaded.with_keys(control={"forecast_seed": seed}), loaded.tariff).at(0)[0][:, 2]
+
+    first = forecast(1)
+    assert (first.mean(), first.std()) == pytest.approx((1, 0.2), abs=0.03)
+    assert first.tolist() == forecast(1).tolist() != forecast(2).tolist()
 
 
 def test_forecast_files_are_read_and_compared(house):
@@ -75,6 +76,19 @@ def test_forecast_files_are_read_and_compared(house):
     rows = {row["forecast"]: row for row in found["rows"]}
     assert rows["file"]["load_error_kw"] == pytest.approx(0.7)
     assert min(row["bill"] for row in rows.values()) >= found["lower_bound"] - 1e-9
+
+
+def test_the_lower_bound_of_a_house_without_a_battery_is_its_bill(write):
+    profiles = '[profiles]\nload = { builtin = "synthetic-load" }\nprice = { builtin = "synthetic-price" }'
+    keys = {"tariff.preset": "dk-flexible", "period.start": "2025-01-01", "period.days": 2}
+    scenario = hil.load_scenario(write("bare.toml", profiles), keys)
+    assert lower_bound(scenario) == pytest.approx(hil.simulate(scenario).summary["bill"])
+
+
+def test_no_lower_bound_where_each_year_could_take_the_cheaper_side_of_the_netting(write):
+    tariff = write("t.toml", 'name = "t"\ncurrency = "DKK"\nitems = [{ name = "x", on = "net-export", per_kwh = 1 }]')
+    keys = {"tariff.file": str(tariff), "period.start": "2025-01-01", "period.days": 400}
+    assert lower_bound(hil.load_scenario(overrides=keys)) is None
 
 
 def test_the_lower_bound_of_the_recorded_year(shared):

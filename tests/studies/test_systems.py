@@ -6,7 +6,7 @@ import pytest
 import hil
 from hil.control.actions import SELF_CONSUMPTION
 from hil.loading import Loader
-from hil.studies.simulation import follow
+from hil.studies.simulation import follow, lossless
 
 YEAR = {"period.start": "2025-01-01", "period.days": 365}
 
@@ -54,6 +54,15 @@ def test_the_prosumer_never_exports_keeps_its_reserve_and_cycles_once_a_day():
     )
     supplied_kwh = table["generation_kwh"] + 0.97 * table["import_kwh"] - table["battery_kw"] * scenario.step_h
     assert np.abs(supplied_kwh - table["load_kwh"]).max() < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("keys", "import_kwh"),
+    [({"buffer_battery.capacity_kwh": 4}, 0), ({"grid.rectifier_efficiency": 0.9}, 4)],
+)
+def test_the_lossless_system_loses_nothing_in_a_buffer_or_a_rectifier(house, keys, import_kwh):
+    scenario = hil.load_scenario(house([1, 4], [1000, 0]), {"battery.capacity_kwh": 0} | keys)
+    assert lossless(scenario)["lossless_import_kwh"].sum() == pytest.approx(import_kwh)
 
 
 def test_neighbours_share_what_would_be_curtailed(house):
