@@ -70,6 +70,7 @@ class Dispatcher:
     ) -> float:
         """The battery power for the next `hold_h`. Positive is charging."""
         battery, (_, low_kw, high_kw) = self._battery, action
+        # This runs for every profile step, where comparisons are faster than min and max.
         wanted_kw = -deficit_kw if high_kw <= 0 else surplus_kw if low_kw >= 0 else surplus_kw - deficit_kw
         power_kw = low_kw if wanted_kw < low_kw else high_kw if wanted_kw > high_kw else wanted_kw
         spare_import_kw = self._import_kw - deficit_kw

@@ -51,11 +51,12 @@ class _Job(threading.Thread):
         super().__init__(name="planner", daemon=True)  # a planner that hangs must not hold up the exit
         self._strategy, self._asked = strategy, (step, soc_kwh, deadline_s)
         self._start_s = time.perf_counter()
+        self._due_s = self._start_s + deadline_s + GRACE_S
         self._outcome: Outcome | None = None
 
     @property
     def left_s(self) -> float:
-        return self._start_s + self._asked[2] + GRACE_S - time.perf_counter()
+        return self._due_s - time.perf_counter()
 
     def run(self) -> None:
         try:

@@ -11,13 +11,11 @@ class Floor:
     def __init__(self, scenario: Scenario) -> None:
         storage, battery = scenario.settings.battery, scenario.settings.battery.model
         self._usual_kwh, self._outage_kwh = (soc * battery.capacity_kwh for soc in (battery.min_soc, storage.min_soc))
-        cycles = storage.max_cycles_per_day
-        self._daily_kwh = (
-            math.inf if cycles is None else cycles * (battery.max_soc - battery.min_soc) * battery.capacity_kwh
-        )
+        cycles, window_kwh = storage.max_cycles_per_day, (battery.max_soc - battery.min_soc) * battery.capacity_kwh
+        self._daily_kwh = math.inf if cycles is None else cycles * window_kwh
         self._outage = scenario.column("outage")
         self.moves = cycles is not None or bool(self._outage.any())
-        self._days = scenario.local_times.day_of_year.to_numpy() if self.moves else self._outage
+        self._days = scenario.local_times.day_of_year.to_numpy()
         self._day, self._left_kwh, self._last_kwh = -1, self._daily_kwh, 0.0
 
     def at(self, row: int, soc_kwh: float) -> float:

@@ -56,14 +56,8 @@ class Battery:
     standby_kw: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in (
-            "capacity_kwh",
-            "power_kw",
-            "charge_power_kw",
-            "discharge_power_kw",
-            "wear_cost_per_kwh",
-            "standby_kw",
-        ):
+        limits = ("power_kw", "charge_power_kw", "discharge_power_kw")
+        for name in ("capacity_kwh", *limits, "wear_cost_per_kwh", "standby_kw"):
             value = getattr(self, name)
             if value is not None and not 0 <= value < math.inf:
                 raise InputError(f"battery {name} is {value}; give a finite number, 0 or more")

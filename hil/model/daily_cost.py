@@ -41,20 +41,20 @@ class Days:
 
 
 def daily_cost(days: Days, peak_kw: float, design: Design, market: Market, with_fee: bool = False) -> Array:
-    closed = design == "no export"
+    no_export = design == "no export"
     capacity_kwh = 0.0 if design == "net metering" else STORAGE_KWH
     stored_kwh = np.minimum(days.surplus_kwh, capacity_kwh)
     spill_kwh = days.surplus_kwh - stored_kwh
-    from_grid_kwh = np.maximum(days.load_kwh - (days.pv_kwh - spill_kwh) * market.conversion[closed], 0)
+    from_grid_kwh = np.maximum(days.load_kwh - (days.pv_kwh - spill_kwh) * market.conversion[no_export], 0)
     cheap_kwh = (capacity_kwh - stored_kwh) * market.market_factor
     cycled_kwh = stored_kwh + cheap_kwh
     cost: Array = (
         from_grid_kwh * market.tariff_per_kwh
-        + peak_kw * market.pv_per_kw[closed] / _PV_LIFE_DAYS
+        + peak_kw * market.pv_per_kw[no_export] / _PV_LIFE_DAYS
         + cycled_kwh * (market.cost_per_kwh_cycled + (1 - market.round_trip) * market.tariff_per_kwh)
         - cheap_kwh * (market.tariff_per_kwh - market.cheap_tariff_per_kwh)
     )
-    if closed:
+    if no_export:
         return cost + market.reserve_kwh * market.cost_per_kwh_cycled
     sold = spill_kwh * (1 - market.curtailment) * market.feed_in_per_kwh
     return cost - sold + (market.resilience_fee_per_day if with_fee else 0.0)

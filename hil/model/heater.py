@@ -14,6 +14,7 @@ class Heater:
         """The element's power: the surplus as far as there is room, and at least what the store cannot give."""
         needed_kw = draw_kw - self.stored_kwh / hold_h
         room_kw = needed_kw + self.capacity_kwh / hold_h
+        # This runs for every profile step, where comparisons are faster than min and max.
         element_kw = room_kw if surplus_kw > room_kw else surplus_kw if surplus_kw > needed_kw else needed_kw
         element_kw = self.power_kw if element_kw > self.power_kw else element_kw if element_kw > 0 else 0.0
         self.stored_kwh += (element_kw - draw_kw) * hold_h

@@ -25,13 +25,12 @@ class LossCurve:
 
     def input_kw(self, output_kw: Power) -> Power:
         """For an output above 0. At rest there is no loss."""
-        return self.constant * self.rated_kw + output_kw * (
-            1 + self.linear + self.quadratic * output_kw / self.rated_kw
-        )
+        slope = 1 + self.linear + self.quadratic * output_kw / self.rated_kw
+        return self.constant * self.rated_kw + output_kw * slope
 
     def output_kw(self, input_kw: Power) -> Power:
         """0 where the input does not cover the constant loss."""
         spare_kw, slope = input_kw - self.constant * self.rated_kw, 1 + self.linear
-        spare_kw = (spare_kw + abs(spare_kw)) / 2
+        spare_kw = (spare_kw + abs(spare_kw)) / 2  # max(spare_kw, 0), for a number and an array alike
         root: Power = abs(slope**2 + 4 * self.quadratic * spare_kw / self.rated_kw) ** 0.5
         return 2 * spare_kw / (slope + root)

@@ -22,7 +22,7 @@ def size(cases: Cases, given: Mapping[str, Sequence[float]], cover: float | None
     axes = _axes(scenario, given)
     # --set names the size around which to look.
     cases.overrides = {key: value for key, value in cases.overrides.items() if key in given or key not in axes}
-    buffer_kwh = settings.buffer_battery.capacity_kwh if settings.buffer_battery else 0.0
+    buffer_kwh = settings.buffer_battery.capacity_kwh
     needed = [_PRICE_KEYS[key] for key, sizes in axes.items() if any(sizes) or (key == BATTERY and buffer_kwh)]
     price, notes = prices(scenario, needed)
     if buffer_kwh:

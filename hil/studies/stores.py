@@ -44,7 +44,8 @@ def carry_out(
     for step, (first, last) in enumerate(pairwise(bounds)):
         planned = act(step, soc_kwh) if act else SELF_CONSUMPTION
         for row in range(first, last):
-            action, floor_kwh = SELF_CONSUMPTION if outage[row] else planned, floor.at(row, soc_kwh) if floor else None
+            action = SELF_CONSUMPTION if outage[row] else planned
+            floor_kwh = floor.at(row, soc_kwh) if floor else None
             power_kw = setpoint_kw(action, deficits_kw[row], surpluses_kw[row], soc_kwh, step_h, floor_kwh)
             if power_kw:
                 soc_kwh = min(max(soc_kwh + battery.stored_kwh(power_kw * step_h, step_h), 0.0), battery.capacity_kwh)

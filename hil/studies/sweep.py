@@ -46,7 +46,8 @@ class Cases:
 
     def whole_year(self) -> Scenario:
         """Widen a built-in scenario to a year, and refuse a shorter period."""
-        if self._loader.settings(self.overrides)[1][0].path is None:
+        _, (file, *_) = self._loader.settings(self.overrides)
+        if file.path is None:
             self.overrides = _BUILTIN_YEAR | self.overrides
         scenario = self.load({})
         if (days := scenario.duration_s / 86400) < 364:
@@ -57,6 +58,7 @@ class Cases:
         return scenario
 
     def load(self, keys: Keys) -> Scenario:
+        """The profiles are placed again only when a key that bears on them has changed since the last case."""
         if both := keys.keys() & self.overrides.keys():
             raise InputError(f"{min(both)} is varied here, so --set would have no effect; remove it")
         light = {key: value for key, value in keys.items() if _keeps_profiles(key)}
@@ -90,6 +92,7 @@ class Cases:
         return rows
 
     def _outcomes(self, cases: Sequence[Keys]) -> Iterator[tuple[int, Row]]:
+        """Each case's number and figures. The first ones run here, and so does a last one that is left alone."""
         done, spent_s = 0, 0.0
         while not self._scheduler and done < len(cases) and (spent_s < _ALONE_S or done == len(cases) - 1):
             try:
@@ -100,12 +103,14 @@ class Cases:
                 found = _failure(error)
             yield done, found
             done += 1
-        if done == len(cases):
-            return
-        place = workers.cluster(self._scheduler) if self._scheduler else workers.cores(len(cases) - done)
+        if done < len(cases):
+            yield from self._outcomes_of_workers(cases, done)
+
+    def _outcomes_of_workers(self, cases: Sequence[Keys], first: int) -> Iterator[tuple[int, Row]]:
+        place = workers.cluster(self._scheduler) if self._scheduler else workers.cores(len(cases) - first)
         with place as (executor, width):
             running: dict[Future[Row], int] = {}
-            for index in range(done, len(cases)):
+            for index in range(first, len(cases)):
                 try:
                     scenario = self.load(cases[index])
                     job = _Job(scenario, _script_of(scenario) if self._scheduler else None)

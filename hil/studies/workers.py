@@ -31,7 +31,10 @@ def _hold(lifeline: Any) -> None:
 @contextmanager
 def cores(jobs: int) -> Iterator[tuple[Executor, int]]:
     """Yields an executor, and how many jobs it runs at once."""
-    usable = len(getattr(os, "sched_getaffinity", lambda _: ())(0)) or min(os.cpu_count() or 1, _MOST_ON_WINDOWS)
+    if hasattr(os, "sched_getaffinity"):
+        usable = len(os.sched_getaffinity(0))
+    else:
+        usable = min(os.cpu_count() or 1, _MOST_ON_WINDOWS)
     context, count = multiprocessing.get_context("spawn"), min(usable, jobs)
     theirs, ours = context.Pipe(duplex=False)
     with theirs, ProcessPoolExecutor(count, context, _hold, (theirs,)) as pool, ours:
