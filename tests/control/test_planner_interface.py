@@ -5,6 +5,7 @@ import ast
 import dataclasses
 import inspect
 import math
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -124,7 +125,9 @@ def test_threads_share_a_planner():
     assert costs == {planner.solve(outlook, 1.0).cost}
 
 
-def test_ctrl_c_interrupts_a_solve():
+def test_ctrl_c_interrupts_a_solve(request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     # The timer's thread runs only if the solve releases the interpreter lock.
     timer = threading.Timer(0.05, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):

@@ -2,14 +2,17 @@ import numpy as np
 import pytest
 
 import hil
+from hil.loading import Loader
 
 NONE, SELF = {"control.strategy": "none"}, {"control.strategy": "self-consumption"}
 GROSS, FIXED, NO_PV = {"tariff.metering": "gross"}, {"tariff.preset": "dk-fixed"}, {"pv.peak_kw": 0}
 WEEK = {"period.start": "2017-06-12", "period.days": 7}
 
 
-def simulate_2017(shared, overrides):
-    return hil.simulate(hil.load_scenario(shared / "cases/household-2017.toml", overrides)).summary
+@pytest.fixture(scope="module")
+def simulate_2017(shared):
+    loader = Loader(shared / "cases/household-2017.toml")
+    return lambda overrides: hil.simulate(loader.load(overrides)).summary
 
 
 @pytest.mark.parametrize(
@@ -27,8 +30,8 @@ def simulate_2017(shared, overrides):
         (WEEK | {"control.horizon_h": 6}, (-66.64, 9.34, 153.22)),
     ],
 )
-def test_recorded_household(shared, overrides, expected):
-    found = simulate_2017(shared, overrides)
+def test_recorded_household(simulate_2017, overrides, expected):
+    found = simulate_2017(overrides)
     assert (found["bill"], found["import_kwh"], found["export_kwh"]) == pytest.approx(expected, abs=0.05)
 
 
@@ -45,8 +48,8 @@ def test_recorded_household(shared, overrides, expected):
         (8760, -232.98, -24.72),
     ],
 )
-def test_recorded_household_by_horizon(shared, horizon_h, net, gross):
-    bills = [simulate_2017(shared, {"control.horizon_h": horizon_h} | more)["bill"] for more in ({}, GROSS)]
+def test_recorded_household_by_horizon(simulate_2017, horizon_h, net, gross):
+    bills = [simulate_2017({"control.horizon_h": horizon_h} | more)["bill"] for more in ({}, GROSS)]
     assert bills == pytest.approx([net, gross], abs=0.05)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import hil
-from hil.cli.studies import values_of
+from hil.cli.values import values_of
 from hil.errors import InputError
 from hil.studies import sweep
 from hil.studies.sweep import Cases, grid
@@ -76,6 +76,7 @@ def test_dask_gives_the_same_rows_without_the_users_files(day, write):
     cases = [*grid(AXES), {"control.strategy": "custom", "control.controller": f"{script}:decide"}]
     expected = Cases(day, {}).run(cases)
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    options |= {"processes": False, "protocol": "tcp"}  # jobs still cross sockets, and nothing is imported again
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         assert Cases(day, {}, cluster.scheduler_address).run(cases[:-1]) == expected[:-1]
         scenario = hil.load_scenario(day, cases[-1])
