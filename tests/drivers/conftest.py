@@ -5,21 +5,13 @@ from pathlib import Path
 
 import pytest
 
+from hil.bench.rig import _ROLES
 from hil.drivers import roles
 from hil.drivers.connect import devices_at
 from hil.drivers.definition import load_definition
 from hil.virtual.bench import VirtualBench
 from hil.virtual.spec import PlantSpec
 
-ROLES = {
-    "pv_source": roles.PvSource,
-    "dc_supply": roles.DcSupply,
-    "grid": roles.Grid,
-    "load": roles.Load,
-    "pv_inverter": roles.PvInverter,
-    "battery_inverter": roles.BatteryInverter,
-    "bms": roles.Bms,
-}
 LIMITS = {
     "pv": {"voltage_v": 550, "current_a": 12, "power_w": 5000},
     "supply": {"voltage_v": 54, "current_a": 80, "power_w": 4000, "hold_v": 50, "floor_v": 44},
@@ -43,14 +35,14 @@ class Lab:
     def entry(self, name, model=None, address=None, **link):
         table = self.virtual.instruments[name]
         definition = load_definition(model or table["model"])
-        link = {"spacing_s": 0, "timeout_s": 5, "unit": table.get("unit", definition.link.unit)} | link
+        link = {"spacing_s": 0, "timeout_s": 5, "baud": 115200, "unit": table.get("unit", definition.link.unit)} | link
         return address or table["address"], definition, definition.link.model_copy(update=link)
 
     def part(self, name, **options):
         """A new driver on a new connection, as another process would have."""
         device = self.devices({name: self.entry(name, **options)})[name]
         if device.definition.role != "meter":
-            return ROLES[device.definition.role](device)
+            return _ROLES[device.definition.role](device)
         table, channels = self.virtual.instruments[name], {}
         for point, inputs in table["channels"].items():
             inputs = inputs if isinstance(inputs, list | tuple) else [inputs]

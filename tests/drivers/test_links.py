@@ -1,6 +1,7 @@
 """Links under faults, over TCP and serial lines."""
 
 import time
+from unittest.mock import Mock
 
 import pytest
 
@@ -10,7 +11,7 @@ from hil.drivers.scpi import line
 from hil.errors import InputError
 from hil.virtual.server import HAS_PTY
 
-TIMEOUT_S = 0.15
+TIMEOUT_S = 0.05
 LINKS = {
     "scpi": ("grid", {}),
     "modbus": ("meter", {}),
@@ -35,7 +36,7 @@ def persist(work):
 @pytest.mark.parametrize("fault", ["late_reply", "half_reply", "drop_link"])
 def test_the_next_answer_is_fresh(lab, kind, fault):
     name, spec = LINKS[kind]
-    bench = lab(**spec)
+    bench = lab(**spec, meter_error=0)
     grid, inverter = bench.running("grid"), None
     if name == "grid":
         grid.device.link.close()
@@ -56,7 +57,7 @@ def test_the_next_answer_is_fresh(lab, kind, fault):
         bench.virtual.inject("grid", "trip")
     new = persist(read)
     assert new != old
-    assert persist(read) == new or name == "meter"
+    assert persist(read) == new
     if name == "meter":
         assert new.power_w["grid"] == pytest.approx(2000, rel=0.02)
 
@@ -155,6 +156,7 @@ def test_one_bus_has_one_baud_rate(lab):
 
 
 def test_scpi_through_visa_messages_and_serial_lines(lab, monkeypatch):
+    monkeypatch.setattr("serial.urlhandler.protocol_socket.time", Mock())  # it sleeps 0.3 s on closing
     bench = lab()
     _, host, port, _ = bench.virtual.addresses["grid"].split("::")
     for address in (f"socket://{host}:{port}", f"ASRLsocket://{host}:{port}::INSTR"):

@@ -48,7 +48,7 @@ def test_on_and_off_can_be_repeated(lab, model, name):
 def test_a_switch_whose_read_back_is_lost(lab, model, name):
     bench = lab(model)
     output = bench.running(name)
-    output.device.link.settings = output.device.link.settings.model_copy(update={"timeout_s": 0.05})
+    output.device.link.settings = output.device.link.settings.model_copy(update={"timeout_s": 0.01})
     bench.virtual.inject(name, "half_reply")
     with pytest.raises(LinkError):
         output.switch(False)

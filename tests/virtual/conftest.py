@@ -4,6 +4,7 @@ import re
 import socket
 import struct
 from contextlib import ExitStack
+from unittest.mock import Mock
 
 import pytest
 import serial
@@ -114,7 +115,8 @@ class Rig:
 
 
 @pytest.fixture
-def rig():
+def rig(monkeypatch):
     """Opens a bench, with ideal meters unless told otherwise."""
+    monkeypatch.setattr("serial.urlhandler.protocol_socket.time", Mock())  # it sleeps 0.3 s on closing
     with ExitStack() as stack:
         yield lambda **fields: Rig(stack, **fields)
