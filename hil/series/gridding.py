@@ -31,6 +31,8 @@ class Even:
 def regular_step_s(seconds: Array, place: Callable[[int], str]) -> int | None:
     """The step that rising times keep to, give or take a logger's jitter. None if they keep to none."""
     spacings_s = np.diff(seconds)
+    if spacings_s[0].is_integer() and (spacings_s == spacings_s[0]).all():  # the usual case, without sorting
+        return int(spacings_s[0])
     distinct_s, counts = np.unique(spacings_s.round(), return_counts=True)
     usual_s = distinct_s[counts >= min(_LONG_RUN, counts.max())].min()
     if 23 * 3600 <= usual_s <= 25 * 3600 and (distinct_s % 86400).any():  # local days, across a clock change

@@ -239,6 +239,16 @@ def test_workbooks_and_parquet(clean, tmp_path, suffix):
     assert_same(read_profile(path, ReadOptions(timezone=ZONE)), clean)
 
 
+def as_epw(rows):
+    return "\n".join(["LOCATION,a,b,c,d,1,55.3,-160.5,-9,7", *["x"] * 7, *rows])
+
+
+def test_the_marks_for_missing_values_in_epw(write):
+    rows = [f"2001,1,1,{hour},0,x,0,{dew}{',0' * 27}" for hour, dew in enumerate([3, 99.9, 4], 1)]
+    profile = read_profile(write("a.epw", as_epw(rows)), ReadOptions(column="temp_dew"))
+    assert profile.values == pytest.approx([3, np.nan, 4], nan_ok=True)
+
+
 def test_tmy3_and_epw_give_the_same_sun(write):
     tmy3 = read_profile(Path(pvlib.__path__[0], "data/703165TY.csv"), ReadOptions())
     hours = pd.date_range("2001", periods=8760, freq="h")
@@ -246,9 +256,7 @@ def test_tmy3_and_epw_give_the_same_sun(write):
         f"{1990 + t.month},{t.month},{t.day},{t.hour + 1},0,x,{'0,' * 7}{sun}{',0' * 21}"
         for t, sun in zip(hours, tmy3.values, strict=True)
     ]
-    epw = read_profile(
-        write("a.epw", "\n".join(["LOCATION,a,b,c,d,1,55.3,-160.5,-9,7", *["x"] * 7, *rows])), ReadOptions()
-    )
+    epw = read_profile(write("a.epw", as_epw(rows)), ReadOptions())
     assert (epw.start, epw.typical_year, epw.values.tolist()) == (tmy3.start, True, tmy3.values.tolist())
 
 
