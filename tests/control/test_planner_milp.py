@@ -51,6 +51,8 @@ def optimum(buy, sell, deficit_kwh, surplus_kwh, battery, soc_kwh, step_h, termi
     model.silent()
     for option, value in [("mip_rel_gap", 0.0), ("mip_abs_gap", 0.0), ("mip_feasibility_tolerance", 1e-9)]:
         model.setOptionValue(option, value)
+    for heuristic in ("feasibility_jump", "rins", "rens", "root_reduced_cost"):  # slower than these small searches
+        model.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
 
     def per_step(limit_kw):
         return BIG_KWH if limit_kw is None else min(limit_kw * step_h, BIG_KWH)

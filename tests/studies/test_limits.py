@@ -48,9 +48,9 @@ def test_the_simulation_does_what_was_planned(limited, method):
 
 
 def test_the_bench_curtails_through_the_inverter(limited, replayed):
-    summary = replayed(limited(strategy="self-consumption"), "ideal = true", tick_s=60)[0].summary
+    summary = replayed(limited(strategy="self-consumption"), "ideal = true")[0].summary
     for key in ("import_kwh", "export_kwh", "generation_kwh"):
-        assert summary["measured"][key] == pytest.approx(summary["simulated"][key], abs=0.2)
+        assert summary["measured"][key] == pytest.approx(summary["simulated"][key], abs=0.02)
 
 
 def test_the_battery_shaves_a_peak_and_the_rest_is_named(house):
