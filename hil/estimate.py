@@ -12,7 +12,8 @@ import pandas as pd
 
 from hil.analysis.comparison import Comparison
 from hil.analysis.gap import marginal_prices
-from hil.bench.demand import check_limits, demand_of
+from hil.bench.demand import demand_of, with_power_limits
+from hil.bench.limits import check_limits
 from hil.bench.operator import Operator
 from hil.bench.scale import Scale
 from hil.bench.site import Site
@@ -51,6 +52,7 @@ def estimate(
     """The full simulation is the base, and the replayed days' measured minus simulated is the correction."""
     if not scenario.tariff or scenario.settings.profiles.hot_water or scenario.settings.buffer_battery.capacity_kwh:
         raise InputError(f"{scenario.source}: the estimate is for a household with a tariff, and no heater or buffer")
+    scenario = with_power_limits(scenario)
     folder = out or free_folder(f"estimate {scenario.settings.name}")
     check_unused(folder)
     check_limits(scenario, demand_of(scenario, site.bench.pv.vmp_v, scale), site.bench)

@@ -4,7 +4,8 @@ import math
 from pathlib import Path
 
 from hil.bench.access import Access
-from hil.bench.demand import check_limits, demand_of
+from hil.bench.demand import demand_of
+from hil.bench.limits import check_limits
 from hil.bench.operator import Operator
 from hil.bench.replay import Position
 from hil.bench.scale import Scale

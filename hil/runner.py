@@ -11,7 +11,8 @@ import pandas as pd
 
 from hil.analysis.comparison import Comparison
 from hil.bench.access import Access, take
-from hil.bench.demand import Demand, check_limits, compression_warnings, demand_of
+from hil.bench.demand import Demand, demand_of, with_power_limits
+from hil.bench.limits import check_limits, compression_warnings
 from hil.bench.live import Live
 from hil.bench.operator import Operator
 from hil.bench.replay import Position, Replay
@@ -95,6 +96,7 @@ def replay(
 ) -> Run:
     if out:
         check_unused(out)
+    scenario = with_power_limits(scenario)
     demand, control = demand_of(scenario, site.bench.pv.vmp_v, scale), scenario.settings.control
     check_limits(scenario, demand, site.bench)
     # The model's own planner needs no deadline, unless the scenario gives one.
@@ -156,11 +158,17 @@ def report(folder: Path, ending: Mapping[str, Any] | None = None) -> Run:
     record = Record(folder)
     if ending:
         record.meta["ending"] = ending
-    if record.meta["kind"] != "replay":
-        return Run(*procedure.write_results(record), folder)
-    comparison = Comparison(record)
+    if record.meta["kind"] == "replay":
+        comparison = Comparison(record)
+        found, write = Run(comparison.summary, comparison.hourly, folder), partial(write_results, comparison)
+    else:
+        summary = procedure.summarise(record)
+        found = Run(summary, pd.DataFrame(summary["results"]["rows"]), folder)
+        write = partial(procedure.write_results, record, summary)
     try:
-        write_results(comparison)
+        write()
     except OSError as error:
-        comparison.summary["warnings"].append(f"no report was written ({error}); make room, then run hil report")
-    return Run(comparison.summary, comparison.hourly, folder)
+        found.summary.setdefault("warnings", []).append(
+            f"no report was written ({error}); make room, then run hil report"
+        )
+    return found

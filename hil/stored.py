@@ -7,11 +7,9 @@ from typing import Any
 import pandas as pd
 
 from hil.analysis.comparison import Comparison
-from hil.errors import InputError
+from hil.records.export import TABLES, export
 from hil.records.reader import Record
-from hil.report import procedure, tables
-
-TABLES = ("samples", "plans", "events", "instruments", "inputs")
+from hil.report import procedure
 
 
 class StoredRun:
@@ -44,32 +42,9 @@ class StoredRun:
             raise AttributeError(f"a run has no {name!r}; it has summary, table, {', '.join(TABLES)}")
         return pd.concat(self._record.chunks(name), ignore_index=True)
 
-    def export(self, folder: Path, formats: tuple[str, ...] = ("csv", "parquet")) -> list[Path]:
-        """Write each table, a piece at a time. No file is overwritten."""
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-
-        results = self.table.reset_index(drop=self.table.index.name is None)
-        paths = [folder / f"{name}.{suffix}" for name in ("results", *TABLES) for suffix in formats]
-        if taken := next((path for path in paths if path.exists()), None):
-            raise InputError(f"{taken} exists, and is never overwritten; choose another --out")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            for path in paths:
-                chunks = iter([results]) if path.stem == "results" else self._record.chunks(path.stem)
-                labelled = (chunk.assign(virtual=self.summary["virtual"]) for chunk in chunks)
-                if path.suffix == ".csv":
-                    for index, chunk in enumerate(labelled):
-                        tables.as_text(chunk).to_csv(path, mode="a", header=not index, index=False)
-                    continue
-                first = pa.Table.from_pandas(next(labelled), preserve_index=False)
-                with pq.ParquetWriter(path, first.schema) as writer:
-                    writer.write_table(first)
-                    for chunk in labelled:
-                        writer.write_table(pa.Table.from_pandas(chunk, first.schema, preserve_index=False))
-        except OSError as error:
-            raise InputError(f"cannot write to {folder}: {error.strerror}; choose another --out") from None
-        return paths
+    def export(self, folder: str | Path, formats: tuple[str, ...] = ("csv", "parquet")) -> list[Path]:
+        """Write each table to `folder`. No file is overwritten."""
+        return export(self._record, self.table.reset_index(drop=self.table.index.name is None), Path(folder), formats)
 
 
 def open_run(folder: str | Path) -> StoredRun:

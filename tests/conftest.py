@@ -1,5 +1,8 @@
+import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 from itertools import count
 from pathlib import Path
 from textwrap import dedent
@@ -11,7 +14,13 @@ from hypothesis import settings
 from hil.bench.operator import Operator
 from hil.bench.scale import Scale
 from hil.bench.site import open_site
+from hil.cli import output
+from hil.cli.main import main
 from hil.runner import replay
+
+# Some tests start an interpreter, and each would otherwise compile pandas anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -64,10 +73,16 @@ def house(write):
 
 
 @pytest.fixture
-def hil_command(tmp_path):
+def hil_command(tmp_path, monkeypatch):
+    """Runs `hil` in this process, since a new one would take longer to start than most commands take to run."""
+
     def run(*arguments):
-        command = [sys.executable, "-m", "hil", *map(str, arguments)]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["hil", *map(str, arguments)])
+        monkeypatch.setattr(output, "_told", set())
+        with redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()) as err, pytest.raises(SystemExit) as ended:
+            main()
+        return subprocess.CompletedProcess(arguments, ended.value.code or 0, out.getvalue(), err.getvalue())
 
     return run
 

@@ -16,19 +16,25 @@ PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, tmp_path):
+def test_page(page, tmp_path, hil_command, monkeypatch):
+    def run(program, *arguments):
+        if program == "hil":
+            return hil_command(*arguments)
+        return subprocess.run([sys.executable, "-m", program, *arguments], capture_output=True, text=True)
+
+    monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists(), target
     for language, name, body in re.findall(r"(?ms)^```(\w+) ?(\S*)\n(.*?)^```", text):
-        commands = [["-m", *shlex.split(line)] for line in re.findall(r"(?m)^\$ (.*)", body) if language == "console"]
         if name:
             (tmp_path / name).write_text(body, encoding="utf-8")
         elif language == "python":
-            commands = [["-c", body]]
-        for command in commands:
-            done = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True)
-            assert done.returncode == 0, (command, done.stdout, done.stderr)
+            exec(body, {})
+        elif language == "console":
+            for line in re.findall(r"(?m)^\$ (.*)", body):
+                done = run(*shlex.split(line))
+                assert done.returncode == 0, (line, done.stdout, done.stderr)
 
 
 def test_every_command_has_an_example():

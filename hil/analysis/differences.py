@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from hil.analysis.energies import ENERGY_NAMES
+from hil.analysis.paths import PATH_NAMES
 from hil.errors import InputError
 
 Summary = Mapping[str, Any]
-_ENERGIES = {"import_kwh": "Import", "export_kwh": "Export", "load_kwh": "Load", "generation_kwh": "Generation"}
 
 
 def _figures(run: Summary) -> dict[str, tuple[float | None, float | None]]:
@@ -15,15 +16,12 @@ def _figures(run: Summary) -> dict[str, tuple[float | None, float | None]]:
     if "test" in run:
         checks = run["results"].get("checks", [])
         return {f"{each['name']}, {each['unit']}".rstrip(", "): (each["value"], each["uncertainty"]) for each in checks}
-    measured, labels = run["measured"], {key: f"{label}, kWh" for key, label in _ENERGIES.items()}
+    measured, labels = run["measured"], {key: f"{label}, kWh" for key, label in ENERGY_NAMES.items()}
     labels = ({"bill": f"Bill, {measured['currency']}"} if measured["currency"] else {}) | labels
     found = {label: (measured[key], measured["uncertainty"][key]) for key, label in labels.items()}
     for path, each in run["efficiency"].items():
         if each["measured"] is not None:
-            found[f"{path.capitalize().replace('Pv', 'PV')} efficiency, %"] = (
-                100 * each["measured"],
-                100 * each["uncertainty"],
-            )
+            found[f"{PATH_NAMES[path]}, %"] = (100 * each["measured"], 100 * each["uncertainty"])
     return found
 
 

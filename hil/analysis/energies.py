@@ -15,6 +15,7 @@ from hil.model.summary import FLOWS
 from hil.records.reader import Samples
 from hil.scenario import Scenario
 
+ENERGY_NAMES = {"load_kwh": "Load", "generation_kwh": "Generation", "import_kwh": "Import", "export_kwh": "Export"}
 _SERVED_WITHIN = 0.02  # of the load, for the errors of the AC load and its meter
 
 

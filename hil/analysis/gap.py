@@ -1,7 +1,5 @@
 """Why the measured bill differs from the simulated one."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -14,6 +12,7 @@ CAUSES = {
     "discharging": "Discharging",
     "pack_losses": "Pack losses",
     "standby": "Standby",
+    "buffer": "Buffer battery",
     "control_lag": "Control lag",
     "overruns": "Overruns",
     "stored_energy": "Change in stored energy",
@@ -37,27 +36,30 @@ def explain(
 ) -> dict[str, float]:
     """Measured minus simulated bill by cause: each cause's extra energy in each step, at that step's price."""
     battery, (buy, sell) = scenario.settings.battery, marginal_prices(scenario, measured)
-    net_m, net_s = (side["import_kwh"] - side["export_kwh"] for side in (measured, simulated))
+    net_measured, net_model = (side["import_kwh"] - side["export_kwh"] for side in (measured, simulated))
     # Where the two sides lie on either side of zero, part of the difference is bought and part sold.
-    bought = (net_m.clip(lower=0) - net_s.clip(lower=0)) / (net_m - net_s).where(net_m != net_s)
-    price = sell + (buy - sell) * bought.fillna((net_m > 0).astype(float))
+    difference = (net_measured - net_model).where(net_measured != net_model)
+    bought = (net_measured.clip(lower=0) - net_model.clip(lower=0)) / difference
+    price = sell + (buy - sell) * bought.fillna((net_measured > 0).astype(float))
 
-    stored_m = np.diff(measured["soc_kwh"].fillna(0), prepend=initial_kwh)
-    stored_s = np.diff(simulated["soc_kwh"], prepend=battery.initial_kwh)
-    lost_s = simulated["battery_kw"] * scenario.step_h - stored_s
+    stored_measured = np.diff(measured["soc_kwh"].fillna(0), prepend=initial_kwh)
+    stored_model = np.diff(simulated["soc_kwh"], prepend=battery.initial_kwh)
+    lost_model = simulated["battery_kw"] * scenario.step_h - stored_model
     pv_standby = simulated["generation_kwh"].clip(upper=0) - measured["generation_kwh"].clip(upper=0)
     extra_kwh = {
         "pv_conversion": simulated["generation_kwh"] - measured["generation_kwh"] - pv_standby,
-        "charging": measured["charge_loss_kwh"] - lost_s.where(stored_s > 0, 0),
-        "discharging": measured["discharge_loss_kwh"] - lost_s.where(stored_s < 0, 0),
-        "pack_losses": measured["battery_dc_kwh"] - stored_m,
-        "standby": measured["standby_kwh"] - lost_s.where(stored_s == 0, 0) + pv_standby,
+        "charging": measured["charge_loss_kwh"] - lost_model.where(stored_model > 0, 0),
+        "discharging": measured["discharge_loss_kwh"] - lost_model.where(stored_model < 0, 0),
+        "pack_losses": measured["battery_dc_kwh"] - stored_measured,
+        "standby": measured["standby_kwh"] - lost_model.where(stored_model == 0, 0) + pv_standby,
     }
+    if "buffer_kw" in simulated:
+        extra_kwh["buffer"] = measured["buffer_kwh"] - simulated["buffer_kw"] * scenario.step_h
     causes = {name: float((energy_kwh * price).sum()) for name, energy_kwh in extra_kwh.items()}
     # Lag makes a step import and export by turns.
-    both_m, both_s = (side[["import_kwh", "export_kwh"]].min(axis=1) for side in (measured, simulated))
-    causes["control_lag"] = float(((both_m - both_s) * (buy - sell)).sum())
-    ahead_kwh, mean_price = stored_m - stored_s, float(price.mean())
+    both_measured, both_model = (side[["import_kwh", "export_kwh"]].min(axis=1) for side in (measured, simulated))
+    causes["control_lag"] = float(((both_measured - both_model) * (buy - sell)).sum())
+    ahead_kwh, mean_price = stored_measured - stored_model, float(price.mean())
     upset = _upset(late_rows, np.cumsum(ahead_kwh), battery.capacity_kwh)
     causes["overruns"] = float((ahead_kwh * (price - mean_price))[upset].sum())
     causes["stored_energy"] = float(ahead_kwh.sum()) * mean_price
@@ -73,7 +75,7 @@ def _upset(late_rows: np.ndarray, ahead_kwh: Array, capacity_kwh: float) -> np.n
     return upset
 
 
-def spi_like(measured: pd.DataFrame, simulated: pd.DataFrame) -> Any:
+def spi_like(measured: pd.DataFrame, simulated: pd.DataFrame) -> float | None:
     """The saving of the real system over that of a lossless one, at the System Performance Index's prices."""
     without = _SPI_BUY * simulated["load_kwh"].sum()
     real = _SPI_BUY * measured["import_kwh"].sum() - _SPI_SELL * measured["export_kwh"].sum()

@@ -22,6 +22,12 @@ PATHS = {
     "charge": Ends("battery_ac", "battery_dc", 1),
     "discharge": Ends("battery_dc", "battery_ac", -1),
 }
+PATH_NAMES = {
+    "pv": "PV to AC",
+    "charge": "AC to battery",
+    "discharge": "Battery to AC",
+    "pv_to_battery": "PV to battery",
+}
 _BANDS = 25
 
 

@@ -54,10 +54,6 @@ def efficiency_check(name: str, value: float, uncertainty: float, low: float | N
 
 def overall(checks: Iterable[Check]) -> Verdict:
     verdicts = {found["verdict"] for found in checks}
-    return (
-        "fail"
-        if "fail" in verdicts
-        else "inconclusive"
-        if "inconclusive" in verdicts or "pass" not in verdicts
-        else "pass"
-    )
+    if "fail" in verdicts:
+        return "fail"
+    return "pass" if "pass" in verdicts and "inconclusive" not in verdicts else "inconclusive"

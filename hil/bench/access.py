@@ -2,24 +2,20 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-from hil.bench.checkup import examine, if_the_computer_dies, require_fit
+from hil.bench.checkup import if_the_computer_dies, require_fit
 from hil.bench.config import Peaks
-from hil.bench.demand import check_limits, compression_warnings, demand_of
-from hil.bench.live import Energising
+from hil.bench.energising import Energising
 from hil.bench.lock import folder_locked, locked
 from hil.bench.operator import Operator
 from hil.bench.rig import Rig
-from hil.bench.scale import Scale
-from hil.bench.site import Site, open_site
+from hil.bench.site import Site
 from hil.bench.trace import WireLog
 from hil.errors import InputError
 from hil.records.layout import TRACE
 from hil.records.writer import Recorder, claim
-from hil.scenario import Input, Scenario
+from hil.scenario import Input
 
 
 class Access:
@@ -65,30 +61,3 @@ def take(site: Site, peaks: Peaks, duration_s: float | None, operator: Operator)
             if not operator.confirm(f"Energise {bench.name}{how_long}?"):
                 raise InputError(f"{bench.name} was not energised: it needs your consent; pass --yes (yes=True)")
         yield Access(site, rig, asked_to_stop, wire, stack)
-
-
-def check_bench(name: str, scenario: Scenario | None, scale: Scale, wire: WireLog | None) -> dict[str, Any]:
-    """All that `take` checks and more, reported rather than raised."""
-    problems, warnings, peaks = [], [], None
-    with open_site(name, scenario, scale) as site, locked(site.bench), Rig(site.bench, trace=wire) as rig:
-        bench = site.bench
-        if scenario:
-            demand = demand_of(scenario, bench.pv.vmp_v, scale)
-            peaks, warnings = demand.peaks(bench), compression_warnings(scenario, bench, scale)
-            try:
-                check_limits(scenario, demand, bench)
-            except InputError as error:
-                problems.append(str(error))
-        findings = examine(rig, peaks, timed=True)
-    for found in findings:
-        if not found.ok:
-            problems.append(f"{found.name}: {found.problem}")
-        elif (found.poll_s or 0) > bench.tick_s / 2:
-            warnings.append(f"{found.name} takes {found.poll_s:.2f} s to read, over half a tick; raise tick_s")
-    return {
-        "ok": not problems,
-        "virtual": rig.virtual,
-        "instruments": [asdict(found) for found in findings],
-        "problems": problems,
-        "warnings": [*warnings, *if_the_computer_dies(bench)],
-    }

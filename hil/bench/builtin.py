@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from hil.bench.demand import demand_of
+from hil.bench.demand import demand_of, with_power_limits
 from hil.bench.scale import Scale
 from hil.loading import load_scenario
 from hil.scenario import Scenario
@@ -29,6 +29,7 @@ def plant_for(scenario: Scenario | None, scale: Scale, table: Mapping[str, Any],
         own = _ideal(scenario or load_scenario()) | own
     if not scenario:
         return parse(PlantSpec, _UNSIZED | own, f"{source}: virtual")
+    scenario = with_power_limits(scenario)
     settings, demand = scenario.settings, demand_of(scenario, 400, scale)
     pv_w = max(settings.pv.peak_kw * 1000 * scale.power, float(demand.pv_w.max()))
     most_w = _MOST_W.get(str(own.get("storage")), _MOST_W["pack"])

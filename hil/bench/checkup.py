@@ -3,13 +3,21 @@
 import statistics
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
+from typing import Any
 
 from hil.bench.config import BenchFile, Peaks
+from hil.bench.demand import demand_of, with_power_limits
+from hil.bench.limits import check_limits, compression_warnings
+from hil.bench.lock import locked
 from hil.bench.rig import Rig
+from hil.bench.scale import Scale
+from hil.bench.site import open_site
+from hil.bench.trace import WireLog
 from hil.drivers import roles
 from hil.errors import BenchError, InputError
+from hil.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -70,3 +78,31 @@ def if_the_computer_dies(bench: BenchFile) -> list[str]:
     if bench.grid.islanding:
         lines.append("The inverter's backup output can stay live after any shutdown; isolate it by hand")
     return lines
+
+
+def check_bench(name: str, scenario: Scenario | None, scale: Scale, wire: WireLog | None) -> dict[str, Any]:
+    """All that `take` checks and more, reported rather than raised."""
+    problems, warnings, peaks = [], [], None
+    with open_site(name, scenario, scale) as site, locked(site.bench), Rig(site.bench, trace=wire) as rig:
+        bench = site.bench
+        if scenario:
+            scenario = with_power_limits(scenario)
+            demand = demand_of(scenario, bench.pv.vmp_v, scale)
+            peaks, warnings = demand.peaks(bench), scenario.warnings + compression_warnings(scenario, bench, scale)
+            try:
+                check_limits(scenario, demand, bench)
+            except InputError as error:
+                problems.append(str(error))
+        findings = examine(rig, peaks, timed=True)
+    for found in findings:
+        if not found.ok:
+            problems.append(f"{found.name}: {found.problem}")
+        elif (found.poll_s or 0) > bench.tick_s / 2:
+            warnings.append(f"{found.name} takes {found.poll_s:.2f} s to read, over half a tick; raise tick_s")
+    return {
+        "ok": not problems,
+        "virtual": rig.virtual,
+        "instruments": [asdict(found) for found in findings],
+        "problems": problems,
+        "warnings": [*warnings, *if_the_computer_dies(bench)],
+    }

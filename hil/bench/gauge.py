@@ -2,9 +2,9 @@
 
 import math
 
+from hil.bench.commands import Commands
 from hil.bench.config import BenchFile
 from hil.bench.live import Label, Live
-from hil.bench.rig import Commands
 from hil.bench.scale import Scale
 from hil.drivers.reading import Reading
 from hil.errors import BenchError

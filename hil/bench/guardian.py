@@ -19,7 +19,6 @@ from hil.bench.config import BenchFile
 from hil.bench.rig import Rig
 from hil.bench.signals import caught_signals
 from hil.errors import BenchError
-from hil.records.writer import Recorder
 
 HUNG_S = 3.0
 _BEAT, _DISMISS = b".", b"q"
@@ -102,6 +101,8 @@ def main() -> None:
             return
         unconfirmed = rig.shut_down()
     print(f"{time.ctime()}: {reason}; not confirmed off: {unconfirmed or 'nothing'}", file=sys.stderr)
+    from hil.records.writer import Recorder  # late, since pandas would slow every start
+
     with Recorder(folder) as recorder:
         recorder.ending(reason, None, unconfirmed)
 

@@ -4,8 +4,8 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 
+from hil.bench.commands import Commands
 from hil.bench.config import BenchFile
-from hil.bench.rig import Commands
 from hil.drivers.reading import Reading
 from hil.errors import BenchError
 from hil.model.metering import house_powers

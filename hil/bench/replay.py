@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hil.bench.commands import Commands
 from hil.bench.demand import Demand, wind_curve
 from hil.bench.gauge import Gauge, bring_to
-from hil.bench.house import House
+from hil.bench.house import House, Moment
 from hil.bench.live import Label, Live
-from hil.bench.rig import Commands
 from hil.control.actions import SELF_CONSUMPTION, Action
 from hil.control.deadline import Planning
 from hil.scenario import Scenario
@@ -79,18 +79,18 @@ class Replay:
             # A tick that is already over is dropped rather than drift, but every profile step is played.
             if tick.next_s <= since_s or (live.clock.now_s() > due_s and not ends_row):
                 continue
-            if step != (step := self._step_of(tick.row)):
+            if self._step_of(tick.row) != step:
+                step = self._step_of(tick.row)
                 self._log_plan(live, since_s, give_up=True)
                 planning.start(step, min(max(gauge.soc_kwh, 0), self._battery.capacity_kwh))
                 planning.busy(min(_QUICK_PLAN_S, (due_s - live.clock.now_s()) / 4))
             self._log_plan(live, since_s)
             action = SELF_CONSUMPTION if self._demand.outage[tick.row] else planning.action
             hold_s, left_s = tick.next_s - since_s, (tick.row + 1) * scenario.step_s - since_s
-            socs_kwh = (gauge.soc_kwh, buffer.soc_kwh)
-            commands = house.commands(live, action, tick.row, socs_kwh, hold_s / 3600, left_s / 3600)
-            live.tick(
-                commands, due_s, Label(action.name, tick.next_s, hold_s, tick.row, house.heater_kwh), planning.busy
-            )
+            now = Moment(tick.row, action, gauge.soc_kwh, buffer.soc_kwh, hold_s / 3600, left_s / 3600, live.reading)
+            commands = house.commands(now, live.commands)
+            label = Label(action.name, tick.next_s, hold_s, tick.row, house.heater_kwh)
+            live.tick(commands, due_s, label, planning.busy)
             since_s = tick.next_s
             self._progress(since_s / scenario.duration_s)
         self._log_plan(live, since_s, give_up=True)

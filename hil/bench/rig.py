@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 
+from hil.bench.commands import Commands
 from hil.bench.config import BenchFile, Peaks
 from hil.bench.crew import Crew
 from hil.drivers import roles
@@ -14,7 +15,6 @@ from hil.drivers.connect import devices_at
 from hil.drivers.links import LinkError
 from hil.drivers.reading import PackState, Reading
 from hil.errors import BenchError
-from hil.model.pv import Curve
 
 Part = TypeVar("Part")
 Trace = Callable[[str, str, bytes], None]
@@ -39,30 +39,6 @@ _OFF_ORDER: tuple[type[roles.BatteryInverter | roles.PvInverter | roles.Output],
 # How long one stage of the shutdown may hold up the next, and how long an instrument is tried for.
 _STAGE_S, _KEEP_TRYING_S = 0.4, 1.5
 _SET_UP_S = 30.0
-
-
-class Commands(NamedTuple):
-    """What the bench is told to do, in its own watts. None leaves the bench file's value."""
-
-    curve: Curve[float] | None = None
-    load_w: float = 0.0
-    battery_w: float = 0.0
-    pv_limit_w: float | None = None
-    grid: tuple[float, float] | None = None  # volts and hertz
-    supply_v: float | None = None
-    loads_on: bool = True  # loads fault on a grid that is far from nominal, so a grid test takes them off
-    wind: Curve[float] | None = None
-    buffer_w: float = 0.0
-    heater_w: float = 0.0  # the part of `load_w` that is the water heater's element
-    outage: bool = False
-
-    @property
-    def wind_w(self) -> float:
-        return self.wind.vmp_v * self.wind.imp_a if self.wind else 0.0
-
-    @property
-    def pv_w(self) -> float:
-        return self.curve.vmp_v * self.curve.imp_a if self.curve else 0.0
 
 
 class Rig:

@@ -3,7 +3,8 @@
 from contextlib import ExitStack, suppress
 
 from hil.bench.checkup import Finding
-from hil.bench.config import BenchFile, Instrument
+from hil.bench.config import BenchFile
+from hil.bench.entries import Instrument
 from hil.bench.guardian import HUNG_S
 from hil.bench.lock import Busy, ask_to_stop, locked
 from hil.bench.rig import Rig, Trace

@@ -1,18 +1,15 @@
-"""Commands that drive a bench or read its runs."""
+"""Commands that replay a scenario on a bench."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.options import Bench, Json, Out, Overrides, ScenarioFile, Trace, Yes, overrides_of
+from hil.cli.options import Bench, Folder, Json, Out, Overrides, PowerScale, ScenarioFile, Speed, Trace, Yes
+from hil.cli.results import exit_with, finish
+from hil.cli.values import overrides_of
 
 if TYPE_CHECKING:
-    from hil.runner import Run
-
-Speed = Annotated[float, typer.Option(metavar="K", help="Play the profiles K times faster.")]
-PowerScale = Annotated[float, typer.Option(metavar="F", help="Play F times the scenario's powers.")]
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
+    pass
 
 
 def run(
@@ -63,13 +60,13 @@ def estimate(
     from hil.estimate import estimate
     from hil.loading import load_scenario
     from hil.report import estimate as shown
-    from hil.report.tables import caveats
+    from hil.report.sentences import caveats
 
     loaded, scale = load_scenario(scenario, overrides_of(overrides)), Scale(speed, power_scale)
     with open_site(bench, loaded, scale) as site, progress_bar("Replaying") as progress:
         found = estimate(loaded, site, days, out, scale, terminal(yes, progress))
     show(found, as_json, shown.table(found), *shown.findings(found), *caveats(found), f"Results: {found['folder']}")
-    _exit(found)
+    exit_with(found)
 
 
 def resume(
@@ -87,44 +84,3 @@ def resume(
     from hil.resume import resume
 
     finish(resume(folder, bench, terminal(yes, None, trace)), as_json)
-
-
-def report(folder: Folder, as_json: Json = False) -> None:
-    """Write a stored run's report again.
-
-    Example: hil report runs/first
-    """
-    from hil import runner
-
-    _show(runner.report(folder), as_json)
-
-
-def finish(result: "Run", as_json: bool) -> None:
-    """Show a run that has just ended, and exit with its status."""
-    _show(result, as_json)
-    _exit(result.summary)
-
-
-def _exit(summary: dict[str, Any]) -> None:
-    if summary.get("status") == "stopped":
-        raise typer.Exit(128 + summary["signal"] if summary["signal"] else 3)
-    if summary.get("verdict") == "fail":
-        raise typer.Exit(1)
-
-
-def _show(result: "Run", as_json: bool) -> None:
-    from hil.cli.output import show, warn
-    from hil.records.layout import REPORT
-    from hil.report import procedure, tables
-
-    summary = result.summary
-    for message in tables.caveats(summary) if as_json else ():
-        warn(message)
-    if "test" in summary:
-        table, lines = procedure.headline(summary)
-        lines.append(f"Verdict: {summary['verdict']}")
-    else:
-        totals = tables.totals(tables.sides_of(summary))
-        table = totals._replace(rows=[*totals.rows, *tables.efficiencies(summary).rows])
-        lines = [tables.verdict(summary), tables.deadline_record(summary)]
-    show(summary, as_json, table, *lines, *tables.caveats(summary), f"Report: {result.folder / REPORT}")

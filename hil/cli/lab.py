@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.options import Json, Overrides, Trace, overrides_of
+from hil.cli.options import Json, Overrides, PowerScale, Speed, Trace
+from hil.cli.values import overrides_of
 
 BenchFile = Annotated[str, typer.Argument(metavar="BENCH", help="A bench file.")]
 
@@ -30,8 +31,8 @@ def init(
 def check(
     bench: BenchFile,
     scenario: Annotated[Path | None, typer.Argument(metavar="[SCENARIO]", help="Check this against it too.")] = None,
-    speed: Annotated[float, typer.Option(metavar="K", help="As for hil run.")] = 1.0,
-    power_scale: Annotated[float, typer.Option(metavar="F", help="As for hil run.")] = 1.0,
+    speed: Speed = 1.0,
+    power_scale: PowerScale = 1.0,
     overrides: Overrides = None,
     trace: Trace = False,
     as_json: Json = False,
@@ -42,7 +43,7 @@ def check(
 
     Example: hil check bench.toml scenario.toml
     """
-    from hil.bench.access import check_bench
+    from hil.bench.checkup import check_bench
     from hil.bench.scale import Scale
     from hil.bench.trace import WireLog
     from hil.cli.output import show
@@ -82,7 +83,7 @@ def instruments(as_json: Json = False) -> None:
     """
     from hil.cli.output import show
     from hil.drivers.definition import known_models
-    from hil.report.tables import TextTable
+    from hil.report.text import TextTable
 
     keys = {"title", "role", "evidence", "watchdog"}
     models = [{"model": name, **found.model_dump(include=keys)} for name, found in known_models().items()]

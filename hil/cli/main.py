@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hil.cli import bench, lab, model, profile, runs, studies, tests
+from hil.cli import bench, lab, model, procedures, profile, runs, studies, sweeps
 from hil.errors import BenchError, InputError
 
 app = typer.Typer(
@@ -15,15 +15,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 _COMMANDS = (
-    *(bench.run, bench.resume, bench.estimate, bench.report, runs.watch, runs.compare, runs.export),
+    *(bench.run, bench.resume, bench.estimate, runs.report, runs.watch, runs.compare, runs.export),
     *(model.simulate, model.forecasts, model.fit, profile.profile),
-    *(studies.sweep, studies.size),
+    *(sweeps.sweep, sweeps.size),
     *(lab.init, lab.check, lab.safe, lab.instruments, lab.virtual),
 )
 for command in _COMMANDS:
     app.command()(command)
 app.add_typer(studies.app, name="study")
-app.add_typer(tests.app, name="test")
+app.add_typer(procedures.app, name="test")
 
 
 def main() -> None:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.options import Json, Overrides, ScenarioFile, Where, overrides_of, pairs
+from hil.cli.options import Json, Overrides, ScenarioFile, Where
+from hil.cli.values import overrides_of, pairs
 
 
 def simulate(scenario: ScenarioFile = None, overrides: Overrides = None, as_json: Json = False) -> None:
@@ -15,17 +16,18 @@ def simulate(scenario: ScenarioFile = None, overrides: Overrides = None, as_json
     """
     import hil
     from hil.cli.output import show
-    from hil.report import tables
+    from hil.report import sentences, tables
+    from hil.report.text import TextTable
     from hil.studies.foresight import own_forecast
 
     loaded = hil.load_scenario(scenario, overrides_of(overrides))
     summary = hil.simulate(loaded).summary | {"forecasts": own_forecast(loaded)}
     sides = {"Simulated": summary}
-    parts: list[str | tables.TextTable] = [loaded.settings.name, tables.totals(sides)]
+    parts: list[str | TextTable] = [loaded.settings.name, tables.totals(sides)]
     parts += [tables.itemised(sides)] if summary["items"] else []
     parts += [tables.forecasts(summary["forecasts"])] if summary["forecasts"] else []
-    parts += [tables.deadline_record(summary)] if "deadline" in summary else []
-    show(summary, as_json, *parts, *tables.caveats(summary))
+    parts += [sentences.deadline_record(summary)] if "deadline" in summary else []
+    show(summary, as_json, *parts, *sentences.caveats(summary))
 
 
 def forecasts(scenario: ScenarioFile = None, overrides: Overrides = None, as_json: Json = False) -> None:
@@ -35,12 +37,12 @@ def forecasts(scenario: ScenarioFile = None, overrides: Overrides = None, as_jso
     """
     import hil
     from hil.cli.output import show
-    from hil.report import tables
+    from hil.report import sentences, tables
     from hil.studies.foresight import compare_forecasts
 
     loaded = hil.load_scenario(scenario, overrides_of(overrides))
     found = compare_forecasts(loaded) | {"synthetic": loaded.synthetic, "warnings": loaded.warnings}
-    show(found, as_json, loaded.settings.name, tables.forecasts(found), *tables.caveats(found))
+    show(found, as_json, loaded.settings.name, tables.forecasts(found), *sentences.caveats(found))
 
 
 def fit(
@@ -60,10 +62,11 @@ def fit(
     """
     from hil.analysis import calibration
     from hil.cli.output import show
-    from hil.report import tables
+    from hil.report import sentences, tables
+    from hil.report.text import TextTable
 
     found = calibration.fit(sources, pairs(where, "--where"), path, rated_w, night_w)
-    parts: list[str | tables.TextTable] = [tables.fits(found)] if found["paths"] else []
+    parts: list[str | TextTable] = [tables.fits(found)] if found["paths"] else []
     if sandia := found["model"].get("sandia"):
         parts.append(f"Sandia: {', '.join(f'{key} = {value:.6g}' for key, value in sandia.items())}")
     if pack := found["pack"]:
@@ -72,4 +75,4 @@ def fit(
     if out:
         calibration.write_model(found["model"], out)
     parts.append(f"Use it with --set model.file={out}" if out else "Add --out FILE to keep the model.")
-    show(found, as_json, *parts, *tables.caveats(found))
+    show(found, as_json, *parts, *sentences.caveats(found))

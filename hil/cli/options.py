@@ -1,12 +1,12 @@
 """Options that several commands share."""
 
-import tomllib
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.errors import InputError
+if TYPE_CHECKING:
+    pass
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 ScenarioFile = Annotated[
@@ -29,27 +29,6 @@ Trace = Annotated[bool, typer.Option("--trace", help="Log every byte on the wire
 Yes = Annotated[bool, typer.Option("--yes", help="Energise the bench without asking.")]
 
 
-def value_of(text: str) -> object:
-    """A TOML value, or else the text itself."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text.strip()
-
-
-def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
-    for text in texts or ():
-        if "=" not in text:
-            raise InputError(f"{option} {text}: write it as KEY=VALUE")
-    return {key.strip(): value for key, _, value in (text.partition("=") for text in texts or ())}
-
-
-def overrides_of(texts: list[str] | None) -> dict[str, object]:
-    return {key: value_of(text) for key, text in pairs(texts, "--set").items()}
-
-
-def numbers_of(text: str, option: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"{option} {text}: give numbers split by commas, such as 6,12") from None
+Speed = Annotated[float, typer.Option(metavar="K", help="Play the profiles K times faster.")]
+PowerScale = Annotated[float, typer.Option(metavar="F", help="Play F times the scenario's powers.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]

@@ -14,7 +14,7 @@ from rich.progress import Progress
 from rich.table import Table
 
 from hil.bench.operator import Operator
-from hil.report.tables import TextTable
+from hil.report.text import TextTable
 
 # Without markup, so that users' text stays text.
 out = Console(markup=False, highlight=False, emoji=False)
@@ -72,7 +72,7 @@ def terminal(yes: bool, progress: Callable[[float], None] | None, trace: bool = 
 
     if progress:
         return Operator(confirm, progress, _tell, trace)
-    return Operator(confirm, tell=_tell, trace=trace, watch=partial(beside, _err))
+    return Operator(confirm, tell=_tell, trace=trace, watch=partial(beside, _err, _told))
 
 
 @contextmanager

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.options import Json, Where, pairs
+from hil.cli.options import Json, Where
+from hil.cli.values import pairs
 from hil.errors import InputError
 
 Text = str | None

@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.bench import Folder
-from hil.cli.options import Json
-from hil.errors import InputError
+from hil.cli.options import Folder, Json
+from hil.cli.results import show_run
 
 
 def watch(folder: Folder, as_json: Json = False) -> None:
@@ -17,11 +16,11 @@ def watch(folder: Folder, as_json: Json = False) -> None:
     """
     import threading
 
+    from hil.analysis.status import status
     from hil.cli import output, watching
-    from hil.report import live
 
     if as_json:
-        output.show(live.status(folder), as_json)
+        output.show(status(folder), as_json)
     elif watching.watch(folder, output.out, threading.Event(), keep=True)["status"] == "silent":
         output.warn("The run has stopped writing. If its bench may be on, use hil safe.")
 
@@ -37,7 +36,7 @@ def compare(
     """
     from hil.analysis.differences import differences
     from hil.cli.output import show
-    from hil.report import tables
+    from hil.report import sentences, tables
     from hil.stored import open_run
 
     first, second = open_run(a), open_run(b)
@@ -54,7 +53,7 @@ def compare(
     }
     names = [row["name"] for row in rows if row["exceeds"]]
     verdict = f"Beyond the uncertainty (k = 2): {'; '.join(names) or 'nothing'}."
-    show(found, as_json, f"A is {a}, and B is {b}.", tables.differences(rows), verdict, *tables.caveats(found))
+    show(found, as_json, f"A is {a}, and B is {b}.", tables.differences(rows), verdict, *sentences.caveats(found))
 
 
 def export(
@@ -70,7 +69,15 @@ def export(
     from hil.cli.output import show
     from hil.stored import open_run
 
-    if only not in (None, "csv", "parquet"):
-        raise InputError(f"--format {only}: choose csv or parquet")
     paths = open_run(folder).export(out or folder / "export", (only,) if only else ("csv", "parquet"))
     show({"files": list(map(str, paths))}, as_json, f"Wrote {len(paths)} files to {paths[0].parent}.")
+
+
+def report(folder: Folder, as_json: Json = False) -> None:
+    """Write a stored run's report again.
+
+    Example: hil report runs/first
+    """
+    from hil import runner
+
+    show_run(runner.report(folder), as_json)

@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -11,15 +11,21 @@ from typing import Any
 from rich.console import Console
 from rich.live import Live
 
+from hil.analysis.status import status
 from hil.errors import InputError
 from hil.report import live
 
 _REFRESH_S, _LOG_EVERY_S = 0.5, 10.0
 
 
-def watch(folder: Path, console: Console, done: threading.Event, keep: bool = False) -> dict[str, Any]:
-    """Until the run has ended, or `done` is set. With `keep`, the last view stays on the screen."""
-    now, logged, log_due_s = live.status(folder), list[object](), 0.0
+def watch(
+    folder: Path, console: Console, done: threading.Event, keep: bool = False, told: Container[str] = ()
+) -> dict[str, Any]:
+    """Until the run has ended, or `done` is set. With `keep`, the last view stays on the screen.
+
+    The log leaves out the warnings that were `told` before.
+    """
+    now, logged, log_due_s = status(folder), list[object](), 0.0
     with Live(
         console=console, auto_refresh=False, transient=not keep, redirect_stdout=False, redirect_stderr=False
     ) as screen:
@@ -27,7 +33,8 @@ def watch(folder: Path, console: Console, done: threading.Event, keep: bool = Fa
             if console.is_terminal:
                 screen.update(live.view(now), refresh=True)
             else:
-                lines = [live.event_line(event) for event in now["events"] if event not in logged]
+                new = [event for event in now["events"] if event not in logged]
+                lines = [live.event_line(event) for event in new if f"Warning: {event['message']}" not in told]
                 if time.monotonic() >= log_due_s and now["power_w"]:
                     lines.append(live.line(now))
                     log_due_s = time.monotonic() + _LOG_EVERY_S
@@ -37,14 +44,14 @@ def watch(folder: Path, console: Console, done: threading.Event, keep: bool = Fa
             if (now["status"] != "running" and keep) or done.wait(_REFRESH_S):
                 return now
             with suppress(InputError, sqlite3.Error):  # the store can be busy for a moment
-                now = live.status(folder)
+                now = status(folder)
 
 
 @contextmanager
-def beside(console: Console, folder: Path) -> Iterator[None]:
+def beside(console: Console, told: Container[str], folder: Path) -> Iterator[None]:
     """On a thread of its own, so that a terminal that stalls never holds up a tick."""
     done = threading.Event()
-    thread = threading.Thread(target=watch, args=(folder, console, done), name="view", daemon=True)
+    thread = threading.Thread(target=watch, args=(folder, console, done, False, told), name="view", daemon=True)
     thread.start()
     try:
         yield

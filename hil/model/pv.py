@@ -1,11 +1,13 @@
 """The PV array: its DC power, and the I-V curve that an emulator plays."""
 
-from typing import Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from hil.model.metering import Array
+
+if TYPE_CHECKING:  # the guardian needs `Curve`, and starts faster without pandas
+    import pandas as pd
 
 STC_W_M2 = 1000.0
 STC_C = 25.0
@@ -31,7 +33,7 @@ def dc_power_kw(peak_kw: float, irradiance_w_m2: Array, cell_c: Array) -> Array:
 
 
 def on_tilted_plane(
-    middles: pd.DatetimeIndex,
+    middles: "pd.DatetimeIndex",
     horizontal_w_m2: Array,
     air_c: Array,
     *,
@@ -41,6 +43,7 @@ def on_tilted_plane(
     azimuth_deg: float,
 ) -> tuple[Array, Array]:
     """Irradiance on the modules (Erbs split, Hay-Davies sky) and cell temperature (Faiman, 1 m/s wind)."""
+    import pandas as pd
     import pvlib
 
     sun = pvlib.solarposition.get_solarposition(middles, latitude, longitude, method="ephemeris")

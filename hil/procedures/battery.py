@@ -10,9 +10,10 @@ from pydantic import Field
 
 from hil.analysis import uncertainty
 from hil.analysis.verdicts import check, efficiency_check
-from hil.bench.config import BenchFile, Pack, Peaks
+from hil.bench.commands import Commands
+from hil.bench.config import BenchFile, Peaks
+from hil.bench.entries import Pack
 from hil.bench.gauge import bring_to
-from hil.bench.rig import Commands
 from hil.errors import BenchError, InputError
 from hil.procedures.base import Findings, Procedure
 from hil.procedures.probe import Probe

@@ -75,20 +75,13 @@ class DeadlineTest:
             for case in cases:
                 rows.append(self._measure(case))
                 progress(len(rows) / len(cases))
-        fitting = {
-            method: [
-                row["horizon_h"]
-                for row in takewhile(lambda row: row["fits"], (r for r in rows if r["method"] == method))
-            ]
-            for method in self.methods
-        }
         results = {
             "deadline_s": self.deadline_s,
             "delay_s": self.delay_s,
             "cpu_load": self.cpu_load,
             "step_h": cases[0].settings.control.step_s / 3600,
             "currency": cases[0].tariff and cases[0].tariff.currency,
-            "longest_horizon_h": {method: max(found, default=None) for method, found in fitting.items()},
+            "longest_horizon_h": {method: _longest_fitting_h(rows, method) for method in self.methods},
             "rows": rows,
         }
         late = any(row["overruns"] or row["errors"] for row in rows)
@@ -122,6 +115,12 @@ class DeadlineTest:
             "bill_on_time": bill_on_time,
             "cost": bill - bill_on_time,
         }
+
+
+def _longest_fitting_h(rows: list[dict[str, Any]], method: str) -> float | None:
+    """A horizon counts only if every shorter one fits too."""
+    fitting = takewhile(lambda row: row["fits"], (row for row in rows if row["method"] == method))
+    return max((row["horizon_h"] for row in fitting), default=None)
 
 
 def run_deadline_test(test: DeadlineTest, out: Path | None, bench: str | None, speed: float, operator: Operator) -> Run:

@@ -8,19 +8,21 @@ import pandas as pd
 from pydantic import Field
 
 from hil.analysis import uncertainty
+from hil.analysis.paths import PATH_NAMES
 from hil.analysis.verdicts import Check, check, efficiency_check
 from hil.analysis.weighting import WEIGHTS, weighted
+from hil.bench.commands import Commands
 from hil.bench.config import BenchFile, Peaks
 from hil.bench.gauge import bring_to
-from hil.bench.rig import Commands
 from hil.errors import InputError
 from hil.procedures.base import Findings, Procedure
 from hil.procedures.probe import Probe, Window, pv_rating_w, require_playable, sun
-from hil.report.tables import PATH_NAMES
 from hil.schema import Fraction, NonNegative, Positive
 
 Path = Literal["pv", "charge", "discharge", "pv_to_battery"]
 _MOST_INPUT = 1.07  # of the output; what a PV point may ask of the emulator
+# Each AC point's inverter, and the sign of its own draw there.
+_STANDBY = {"pv_ac": ("PV inverter", -1), "battery_ac": ("battery inverter", 1), "inverter_ac": ("hybrid inverter", -1)}
 
 
 class _Point(NamedTuple):
@@ -116,10 +118,11 @@ class Efficiency(Procedure):
             for row in probe.rows
             if row["flag"]
         ]
-        draws = {point: sign * standby.mean_w[point] for point, sign, _ in _STANDBY if point in standby.mean_w}
-        for point_name, _, label in (each for each in _STANDBY if each[0] in draws):
-            spread_w = uncertainty.COVERAGE * standby.uncertainty_w[point_name]
-            checks.append(check(f"Standby, {label}", draws[point_name], spread_w, "W", high=self.max_standby_w))
+        draws = {}
+        for name, (label, sign) in _STANDBY.items():
+            if name in standby.mean_w:
+                draws[name], spread_w = sign * standby.mean_w[name], uncertainty.COVERAGE * standby.uncertainty_w[name]
+                checks.append(check(f"Standby, {label}", draws[name], spread_w, "W", high=self.max_standby_w))
         return Findings(checks, flagged, {"standby_w": draws})
 
     def _measure(self, probe: Probe, point: _Point) -> dict[str, Any]:
@@ -177,9 +180,6 @@ class Efficiency(Procedure):
         if (rows := rows.dropna(subset="efficiency")).size:
             best = rows.sort_values("efficiency").iloc[-1]
             yield efficiency_check(f"{PATH_NAMES[path]}, peak", best["efficiency"], best["uncertainty"])
-
-
-_STANDBY = (("pv_ac", -1, "PV inverter"), ("battery_ac", 1, "battery inverter"), ("inverter_ac", -1, "hybrid inverter"))
 
 
 def _with_the_ac_rest(window: Window) -> Window:

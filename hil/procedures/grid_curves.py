@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.analysis import uncertainty
 from hil.analysis.verdicts import Check, check
-from hil.bench.rig import Commands
+from hil.bench.commands import Commands
 from hil.procedures.grid_code import Droop, VoltVar
 from hil.procedures.grid_stand import HIGH_SHARE, MIDDLE_SHARE, Stand
 from hil.procedures.probe import Probe, Window

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from hil.analysis.verdicts import Check, check
+from hil.bench.commands import Commands
 from hil.bench.config import BenchFile
-from hil.bench.rig import Commands
 from hil.drivers.reading import Reading
 from hil.errors import BenchError
 from hil.procedures.grid_code import GridCode

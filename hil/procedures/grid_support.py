@@ -77,7 +77,7 @@ class GridSupport(Procedure):
         if name == "zero-export":
             if not (bench.names("load") and bench.limits.load_power_kw):
                 return "the bench has no load"
-            if not (self.own_export_limit or self._can_limit(bench)):
+            if not (self.own_export_limit or bench.limits_pv):
                 return "the bench cannot limit the PV inverter's power, and own_export_limit is not set"
             tolerance_w = self.export_tolerance * stand.rated_w
             return ZeroExportPart(stand, self.own_export_limit, self.export_limit_w, tolerance_w, self.export_time_s)
@@ -93,10 +93,6 @@ class GridSupport(Procedure):
                 return f"the meter at {stand.point} gives no reactive power"
             return VoltVarPart(stand, self.dwell_s, code.volt_var, self.reactive_sign)
         return f"{self.code} has no values for it"
-
-    @staticmethod
-    def _can_limit(bench: BenchFile) -> bool:
-        return any("limit" in bench.instruments[name].definition.actions for name in bench.names("pv_inverter"))
 
     def duration_s(self, bench: BenchFile) -> float:
         stand, parts, _ = self._plan(bench)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hil.analysis.paths import PATHS
 from hil.analysis.uncertainty import COVERAGE
-from hil.bench.rig import Commands
+from hil.bench.commands import Commands
 from hil.errors import BenchError, InputError
 from hil.procedures.keeper import Keeper
 from hil.procedures.probe import Window, require_playable, sun

@@ -12,8 +12,8 @@ from pydantic import Field
 from hil.analysis import uncertainty
 from hil.analysis.verdicts import Check, efficiency_check
 from hil.analysis.weighting import WEIGHTS, weighted
+from hil.bench.commands import Commands
 from hil.bench.config import BenchFile, Peaks
-from hil.bench.rig import Commands
 from hil.procedures.base import Findings, Procedure
 from hil.procedures.probe import Probe, pv_rating_w, require_playable, sun
 from hil.schema import Fraction, Positive
@@ -85,32 +85,29 @@ class Mppt(Procedure):
     def measure(self, probe: Probe) -> Findings:
         bench, rated_w = probe.bench, pv_rating_w(probe.bench)
         probe.live.hold(Commands(sun(0.1 * rated_w, bench.pv.vmp_v)), bench.start_up_s, "start-up")
-        checks: list[Check] = []
-        if self.static:
-            for level, volts in bench.pv.levels_v.items():
-                for load in _LOADS:
-                    window = probe.point(Commands(sun(load * rated_w, volts)), self.dwell_s, "static")
-                    found = self._tracking(window.mean_w["pv_dc"], window.uncertainty_w["pv_dc"], load * rated_w)
-                    probe.rows.append({"sequence": "static", "level": level, "dc_v": volts, "load": load, **found})
-            for scheme in WEIGHTS:
-                value, spread = (
-                    weighted(pd.DataFrame(probe.rows), scheme, key) for key in ("efficiency", "uncertainty")
-                )
-                checks.append(
-                    efficiency_check(
-                        f"Static, {scheme}", value, spread, self.min_static if scheme == "European" else None
-                    )
-                )
-        if self.dynamic:
-            phases = (index * _GOLDEN % 1 for index in count(1))
-            for ramps in SEQUENCES:
-                probe.rows.append(self._ramps(probe, ramps, phases))
-            for name, rows in pd.DataFrame(probe.rows[-len(SEQUENCES) :]).groupby("sequence", sort=False):
-                least = None if name == "start-up" else self.min_dynamic
-                checks.append(
-                    efficiency_check(f"Dynamic, {name}", rows["efficiency"].mean(), rows["uncertainty"].mean(), least)
-                )
+        checks = [*(self._static(probe) if self.static else ()), *(self._dynamic(probe) if self.dynamic else ())]
         return Findings(checks, ["After EN 50530, with crystalline silicon curves. Ramps are played as stairs."])
+
+    def _static(self, probe: Probe) -> Iterator[Check]:
+        rated_w = pv_rating_w(probe.bench)
+        for level, volts in probe.bench.pv.levels_v.items():
+            for load in _LOADS:
+                window = probe.point(Commands(sun(load * rated_w, volts)), self.dwell_s, "static")
+                found = self._tracking(window.mean_w["pv_dc"], window.uncertainty_w["pv_dc"], load * rated_w)
+                probe.rows.append({"sequence": "static", "level": level, "dc_v": volts, "load": load, **found})
+        points = pd.DataFrame(probe.rows)
+        for scheme in WEIGHTS:
+            value, spread = weighted(points, scheme), weighted(points, scheme, "uncertainty")
+            least = self.min_static if scheme == "European" else None
+            yield efficiency_check(f"Static, {scheme}", value, spread, least)
+
+    def _dynamic(self, probe: Probe) -> Iterator[Check]:
+        phases = (index * _GOLDEN % 1 for index in count(1))
+        for ramps in SEQUENCES:
+            probe.rows.append(self._ramps(probe, ramps, phases))
+        for name, rows in pd.DataFrame(probe.rows[-len(SEQUENCES) :]).groupby("sequence", sort=False):
+            least = None if name == "start-up" else self.min_dynamic
+            yield efficiency_check(f"Dynamic, {name}", rows["efficiency"].mean(), rows["uncertainty"].mean(), least)
 
     def _tracking(self, taken_w: float, u_taken_w: float, offered_w: float) -> dict[str, float]:
         spread = uncertainty.of_ratio(offered_w, offered_w * self.emulator_error / math.sqrt(3), taken_w, u_taken_w)

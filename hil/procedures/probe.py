@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from hil.analysis import uncertainty
+from hil.bench.commands import Commands
 from hil.bench.config import BenchFile
 from hil.bench.live import Label, Live
-from hil.bench.rig import Commands
 from hil.drivers.reading import Reading
 from hil.errors import InputError
 from hil.model.pv import STC_C, Curve, iv_curve

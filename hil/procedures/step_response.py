@@ -9,10 +9,10 @@ import pandas as pd
 from pydantic import Field
 
 from hil.analysis import uncertainty
-from hil.analysis.verdicts import check
+from hil.analysis.verdicts import Check, check
+from hil.bench.commands import Commands
 from hil.bench.config import BenchFile, Peaks
 from hil.bench.gauge import bring_to
-from hil.bench.rig import Commands
 from hil.model.metering import Array
 from hil.procedures.base import Findings, Procedure
 from hil.procedures.probe import Probe
@@ -65,39 +65,24 @@ class StepResponse(Procedure):
         for level in self.levels[1:]:
             times_s, powers_w = self._trace(probe, Commands(battery_w=level * rated_w), point)
             row = self._analyse(times_s, powers_w, start_w, probe.live.commands.battery_w)
-            row["deviation_uncertainty_w"] = 2 * uncertainty.of_power_w(probe.live.error_limits[point], row["final_w"])
+            meter_w = uncertainty.of_power_w(probe.live.error_limits[point], row["final_w"])
+            row["deviation_uncertainty_w"] = uncertainty.COVERAGE * meter_w
             probe.rows.append(row)
             traces.append({"time_s": times_s.round(3).tolist(), "power_w": powers_w.round(1).tolist()})
             start_w = row["final_w"]
-        means, rows = pd.DataFrame(probe.rows).mean(skipna=False), pd.DataFrame(probe.rows)
-        worst = rows.iloc[int(rows["deviation_w"].abs().argmax())]
-        moving = (
-            "still moving at the end of a step, so the true time is longer; raise hold_s"
-            if not rows["settled"].all()
-            else ""
-        )
-        checks = [
-            check("Dead time", means["dead_s"], means["dead_uncertainty_s"], "s", high=self.max_dead_s),
-            check(
-                "Settling time",
-                means["settling_s"],
-                means["settling_uncertainty_s"],
-                "s",
-                high=self.max_settling_s,
-                note=moving,
-            ),
-            check(
-                "Steady deviation",
-                abs(worst["deviation_w"]),
-                worst["deviation_uncertainty_w"],
-                "W",
-                high=self.max_deviation_w,
-            ),
-        ]
-        if moving and checks[1]["verdict"] == "pass":
-            checks[1]["verdict"] = "inconclusive"
         note = "Times run from the setpoint being sent, and are means over the steps. The deviation is the largest."
-        return Findings(checks, [note], {"traces": traces})
+        return Findings(self._checks(pd.DataFrame(probe.rows)), [note], {"traces": traces})
+
+    def _checks(self, rows: pd.DataFrame) -> list[Check]:
+        means, worst = rows.mean(skipna=False), rows.iloc[int(rows["deviation_w"].abs().argmax())]
+        dead = check("Dead time", means["dead_s"], means["dead_uncertainty_s"], "s", high=self.max_dead_s)
+        spread_s, spread_w = means["settling_uncertainty_s"], worst["deviation_uncertainty_w"]
+        settling = check("Settling time", means["settling_s"], spread_s, "s", high=self.max_settling_s)
+        if not rows["settled"].all():
+            settling["note"] = "still moving at the end of a step, so the true time is longer; raise hold_s"
+            settling["verdict"] = "fail" if settling["verdict"] == "fail" else "inconclusive"
+        deviation = check("Steady deviation", abs(worst["deviation_w"]), spread_w, "W", high=self.max_deviation_w)
+        return [dead, settling, deviation]
 
     def _trace(self, probe: Probe, commands: Commands, point: str) -> tuple[Array, Array]:
         start_s, step_s = probe.now_s(), min(self.sample_s, probe.bench.tick_s)
@@ -115,9 +100,8 @@ class StepResponse(Procedure):
         height_w = abs(final_w - start_w)
         row = {"from_w": start_w, "setpoint_w": setpoint_w, "final_w": final_w, "deviation_w": final_w - setpoint_w}
         responded = int(np.argmax(np.abs(powers_w - start_w) > _RESPONDS * height_w))
-        settled = int(
-            np.flatnonzero(np.abs(np.append(start_w, powers_w) - final_w) > self.band * height_w).max(initial=0)
-        )
+        outside = np.abs(np.append(start_w, powers_w) - final_w) > self.band * height_w
+        settled = int(np.flatnonzero(outside).max(initial=0))
         for name, index in (("dead", responded), ("settling", min(settled, len(times_s) - 1))):
             # It happened between two readings, the earlier of which may already have been old.
             earliest_s, latest_s = max((times_s[index - 1] if index else 0.0) - self.meter_delay_s, 0), times_s[index]

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from hil.analysis import uncertainty
 from hil.analysis.verdicts import Check, check
-from hil.bench.rig import Commands
+from hil.bench.commands import Commands
 from hil.model.metering import house_powers
 from hil.procedures.grid_stand import HIGH_SHARE, Stand
 from hil.procedures.probe import Probe

@@ -3,7 +3,7 @@
 import plotly.graph_objects as go
 
 from hil.report.page import BLUE, GREEN, ORANGE, PURPLE, Section, figure
-from hil.report.tables import Summary, TextTable, number, with_uncertainty
+from hil.report.text import Summary, TextTable, number, with_uncertainty
 
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 

@@ -3,9 +3,9 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from hil.report import tables
+from hil.report import sentences
 from hil.report.page import BLUE, GREEN, GREY, PURPLE, RED, Section, figure
-from hil.report.tables import Summary, TextTable, number
+from hil.report.text import Summary, TextTable, number
 
 _COLOURS = {"tree": BLUE, "continuous": GREEN, "enumerate": RED, "custom": PURPLE}
 
@@ -32,7 +32,7 @@ def findings(results: Summary) -> list[str]:
     if results["delay_s"] or results["cpu_load"]:
         lines.append(f"With {results['delay_s']:g} s of injected delay and {results['cpu_load']} busy processes.")
     if "replay" in results:
-        lines.append(f"On the bench: {tables.deadline_record(results['replay'])}")
+        lines.append(f"On the bench: {sentences.deadline_record(results['replay'])}")
     return lines
 
 

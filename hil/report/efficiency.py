@@ -3,8 +3,9 @@
 import pandas as pd
 import plotly.graph_objects as go
 
+from hil.analysis.paths import PATH_NAMES
 from hil.report.page import BLUE, GREEN, ORANGE, Section, figure
-from hil.report.tables import PATH_NAMES, Summary, TextTable, with_uncertainty
+from hil.report.text import Summary, TextTable, with_uncertainty
 
 _LEVEL_COLOURS = {"Vmin": BLUE, "Vnom": GREEN, "Vmax": ORANGE}
 

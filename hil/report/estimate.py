@@ -4,9 +4,9 @@ from html import escape
 from pathlib import Path
 
 from hil.records.layout import REPORT
-from hil.report import tables
+from hil.report import sentences
 from hil.report.page import BLUE, Section, figure, write_page
-from hil.report.tables import Summary, TextTable, number
+from hil.report.text import Summary, TextTable, number
 
 
 def findings(summary: Summary) -> list[str]:
@@ -45,6 +45,6 @@ def write(summary: Summary, name: str, folder: Path) -> None:
         folder / REPORT,
         name,
         f"The period's bill from {len(days)} days on the bench",
-        tables.caveats(summary),
+        sentences.caveats(summary),
         sections,
     )

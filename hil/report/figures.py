@@ -10,8 +10,10 @@ import plotly.graph_objects as go
 
 from hil.analysis.comparison import Comparison
 from hil.analysis.gap import CAUSES
-from hil.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure
-from hil.report.tables import PATH_NAMES, number
+from hil.analysis.paths import PATH_NAMES
+from hil.analysis.traces import Traces, extremes
+from hil.report.page import AXIS, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure
+from hil.report.text import number
 
 _POWERS = {
     "pv_ac": ("PV", ORANGE),
@@ -21,7 +23,8 @@ _POWERS = {
     "grid": ("Grid (+ import)", BLUE),
 }
 _ACTIONS = ["discharge to grid", "discharge to house", "idle", "charge from PV", "charge from grid"]
-_MOST_POINTS = 4000
+_MOST_POINTS, _MOST_GAPS = 4000, 50
+_DASHED = {"color": GREY, "dash": "dash"}
 _PATH_COLOURS = {"pv": ORANGE, "charge": GREEN, "discharge": PURPLE}
 
 
@@ -35,49 +38,48 @@ def _over_time(run: Comparison, y_title: str, height: int) -> go.Figure:
     return figure(f"Profile time (UTC{start:%z})", y_title, height)
 
 
-def power(run: Comparison, traces: dict[str, "pd.Series[float]"]) -> go.Figure:
-    """Three panels on one time axis."""
-    plot = _over_time(run, "Measured AC power (kW)", 620)
+def power(run: Comparison, traces: Traces) -> go.Figure:
+    """Powers, price and action, in three panels on one time axis."""
+    plot, scenario = _over_time(run, "Measured AC power (kW)", 620), run.scenario
     for point, (name, colour) in _POWERS.items():
         if point in traces and traces[point].any():
-            name = "Generation" if point == "pv_ac" and run.scenario.column("wind_kw").any() else name
-            name += ", synthetic" if point in run.scenario.synthetic else ""
-            line = {"color": colour, "width": 1.4, "shape": "vh"}
-            plot.add_scatter(
-                x=_clock(run, traces[point].index), y=traces[point].round(4), name=name, line=line, mode="lines"
-            )
-    count, step_s = len(run.measured), run.scenario.step_s
-    held: dict[str, Any] = {"mode": "lines", "line": {"color": GREY, "width": 1.4, "shape": "hv"}, "showlegend": False}
-    panels = {"y2": run.scenario.profiles["spot_per_kwh"].iloc[:count], "y3": run.measured["action"]}
-    for axis, series in panels.items():
-        values = series.to_numpy()
-        changes = (
-            np.flatnonzero(np.append(True, values[1:] != values[:-1])) if series.notna().any() else np.zeros(0, int)
-        )
-        changes = changes[:: len(changes) // _MOST_POINTS + 1]
-        plot.add_scatter(
-            x=_clock(run, np.append(changes, count) * step_s), y=[*values[changes], values[-1]], yaxis=axis, **held
-        )
-    gaps = run.events[run.events["message"].str.contains("gap of")].head(50)
-    for time in _clock(run, gaps["time_s"].to_numpy(dtype=float)):
-        plot.add_shape(
-            type="line", x0=time, x1=time, y0=0, y1=1, yref="paper", line={"color": RED, "dash": "dot", "width": 1}
-        )
+            name = "Generation" if point == "pv_ac" and scenario.column("wind_kw").any() else name
+            name += ", synthetic" if point in scenario.synthetic else ""
+            _add_line(plot, run, traces[point], name=name, line={"color": colour, "width": 1.4, "shape": "vh"})
+    prices, actions = scenario.profiles["spot_per_kwh"].iloc[: len(run.measured)], run.measured["action"]
+    priced, held = bool(prices.notna().any()), {"color": GREY, "width": 1.4, "shape": "hv"}
+    if priced:
+        _add_line(plot, run, _changes(prices, scenario.step_s), yaxis="y2", line=held, showlegend=False)
+    _add_line(plot, run, _changes(actions, scenario.step_s), yaxis="y3", line=held, showlegend=False)
+    _mark_gaps(plot, run)
+
     money = escape(run.summary["measured"]["currency"] or "")
-    price = f"{'Synthetic price' if 'price' in run.scenario.synthetic else 'Spot price'}<br>({money}/kWh)"
-    priced, grid = bool(panels["y2"].notna().any()), {"gridcolor": "#e6e6e6", "automargin": True}
+    price = f"{'Synthetic price' if 'price' in scenario.synthetic else 'Spot price'}<br>({money}/kWh)"
+    order = [name for name in _ACTIONS if name in set(actions)]
     return plot.update_layout(
         xaxis={"anchor": "y3"},
         yaxis={"domain": [0.46 if priced else 0.26, 1]},
-        yaxis2=grid | {"domain": [0.25, 0.42], "title": {"text": price, "font": {"size": 12}}, "visible": priced},
-        yaxis3=grid
-        | {
-            "domain": [0, 0.21],
-            "type": "category",
-            "categoryarray": [name for name in _ACTIONS if name in set(panels["y3"])],
-            "dtick": 1,
-        },
+        yaxis2=AXIS | {"domain": [0.25, 0.42], "title": {"text": price, "font": {"size": 12}}, "visible": priced},
+        yaxis3=AXIS | {"domain": [0, 0.21], "type": "category", "categoryarray": order, "dtick": 1},
     )
+
+
+def _add_line(plot: go.Figure, run: Comparison, by_time_s: "pd.Series[Any]", **style: Any) -> None:
+    plot.add_scatter(x=_clock(run, by_time_s.index), y=by_time_s.to_numpy(), mode="lines", **style)
+
+
+def _changes(by_row: "pd.Series[Any]", step_s: int) -> "pd.Series[Any]":
+    """The values where they change, by time, with the last one held to the end."""
+    values = by_row.to_numpy()
+    rows = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    rows = rows[:: len(rows) // _MOST_POINTS + 1]
+    return pd.Series([*values[rows], values[-1]], np.append(rows, len(values)) * step_s)
+
+
+def _mark_gaps(plot: go.Figure, run: Comparison) -> None:
+    gaps, line = run.events[run.events["message"].str.contains("gap of")], {"color": RED, "dash": "dot", "width": 1}
+    for time in _clock(run, gaps["time_s"].head(_MOST_GAPS).to_numpy(dtype=float)):
+        plot.add_shape(type="line", x0=time, x1=time, y0=0, y1=1, yref="paper", line=line)
 
 
 def planning(run: Comparison) -> go.Figure:
@@ -86,35 +88,18 @@ def planning(run: Comparison) -> go.Figure:
     plans = plans.loc[plans.groupby(np.arange(len(plans)) * _MOST_POINTS // len(plans))["planning_s"].idxmax()]
     plot, missed = _over_time(run, "Planning time (s)", 280), plans["status"].isin(["overrun", "error"])
     for name, colour, rows in (("In time", BLUE, plans[~missed]), ("Missed", RED, plans[missed])):
-        plot.add_scatter(
-            x=_clock(run, rows["time_s"].to_numpy()),
-            y=rows["planning_s"],
-            name=name,
-            mode="markers",
-            marker_color=colour,
-        )
-    line = {"color": GREY, "dash": "dash"}
-    plot.add_scatter(
-        x=_clock(run, plans["time_s"].to_numpy()), y=plans["deadline_s"], name="Deadline", mode="lines", line=line
-    )
+        times = _clock(run, rows["time_s"].to_numpy())
+        plot.add_scatter(x=times, y=rows["planning_s"], name=name, mode="markers", marker_color=colour)
+    _add_line(plot, run, plans.set_index("time_s")["deadline_s"], name="Deadline", line=_DASHED)
     return plot.update_yaxes(type="log", exponentformat="power")
 
 
-def state_of_charge(run: Comparison, traces: dict[str, "pd.Series[float]"]) -> go.Figure:
-    plot, measured = _over_time(run, "Stored energy (kWh)", 300), traces["soc_kwh"]
+def state_of_charge(run: Comparison, traces: Traces) -> go.Figure:
+    plot = _over_time(run, "Stored energy (kWh)", 300)
     simulated = np.append(run.scenario.settings.battery.initial_kwh, run.simulated["soc_kwh"])
-    rows = np.arange(0, len(simulated), len(simulated) // 6000 + 1)
-    plot.add_scatter(
-        x=_clock(run, measured.index), y=measured.round(4), name="Measured", line_color=GREEN, mode="lines"
-    )
-    line = {"color": GREY, "dash": "dash"}
-    plot.add_scatter(
-        x=_clock(run, rows * run.scenario.step_s),
-        y=simulated[rows],
-        name="Simulated",
-        line=line,
-        mode="lines",
-    )
+    rows = extremes(simulated, np.arange(len(simulated)) * _MOST_POINTS // len(simulated))
+    _add_line(plot, run, traces["soc_kwh"], name="Measured", line_color=GREEN)
+    _add_line(plot, run, pd.Series(simulated[rows], rows * run.scenario.step_s), name="Simulated", line=_DASHED)
     return plot
 
 
@@ -130,7 +115,8 @@ def efficiency(run: Comparison) -> go.Figure:
             x=ac_kw, y=100 * bins["measured"], error_y=bars, name=name, mode="markers", marker_color=colour
         )
         line = {"color": colour, "dash": "dot" if path == "discharge" else "dash", "width": 1.5}
-        output_kw = np.linspace(min(outputs_kw := bins["out_kwh"] / bins["hours"]), max(outputs_kw), 60)
+        outputs_kw = bins["out_kwh"] / bins["hours"]
+        output_kw = np.linspace(outputs_kw.min(), outputs_kw.max(), 60)
         model = run.model_efficiency(path, output_kw)
         plot.add_scatter(
             x=output_kw / model if path == "charge" else output_kw,
@@ -158,14 +144,17 @@ def bills(run: Comparison) -> go.Figure:
 def gap(run: Comparison) -> go.Figure:
     found = run.summary["gap"]
     plot = figure("", f"Measured minus simulated ({escape(run.summary['measured']['currency'])})", 360)
-    amounts = [*(found[cause] for cause in CAUSES), found["total"]]
+    causes = {cause: label for cause, label in CAUSES.items() if cause in found}
+    if run.scenario.column("wind_kw").any():
+        causes["pv_conversion"] = "PV and wind conversion"
+    amounts = [*(found[cause] for cause in causes), found["total"]]
     return plot.add_waterfall(
-        x=["<br>".join(wrap(label, 11)) for label in (*CAUSES.values(), "Gap")],
+        x=["<br>".join(wrap(label, 11)) for label in (*causes.values(), "Gap")],
         y=amounts,
         text=[number(amount) for amount in amounts],
         textposition="outside",
         cliponaxis=False,
-        measure=["relative"] * len(CAUSES) + ["total"],
+        measure=["relative"] * len(causes) + ["total"],
         increasing_marker_color=RED,
         decreasing_marker_color=GREEN,
         totals_marker_color=BLUE,

@@ -3,7 +3,7 @@
 import plotly.graph_objects as go
 
 from hil.report.page import BLUE, GREY, ORANGE, RED, Section, figure
-from hil.report.tables import Summary
+from hil.report.text import Summary
 
 _CURVES = {
     "droop": ("Over-frequency droop", "Frequency (Hz)", "Active power (W)"),

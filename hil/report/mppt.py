@@ -4,7 +4,7 @@ import pandas as pd
 
 from hil.report.efficiency import add_points, by_level
 from hil.report.page import BLUE, GREY, ORANGE, Section, figure
-from hil.report.tables import Summary
+from hil.report.text import Summary
 
 _COLOURS = {"10-50 %": BLUE, "30-100 %": ORANGE, "start-up": GREY}
 

@@ -8,13 +8,15 @@ import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from hil.report.tables import TextTable
+from hil.report.text import TextTable
 
 # Told apart with the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#aa4499", "#d55e00", "#555555"
 
+AXIS = {"gridcolor": "#e6e6e6", "zerolinecolor": "#999999", "automargin": True}
 # Naming the buttons leaves out the one that uploads a plot.
 _CONFIG = {"responsive": True, "displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
+_TEMPLATES = Environment(loader=PackageLoader("hil.report", "."), autoescape=True, undefined=StrictUndefined)
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,6 @@ class Section:
 
 
 def figure(x_title: str, y_title: str, height: int) -> go.Figure:
-    axis = {"gridcolor": "#e6e6e6", "zerolinecolor": "#999999", "automargin": True}
     return go.Figure(
         layout={
             "template": "none",
@@ -36,15 +37,14 @@ def figure(x_title: str, y_title: str, height: int) -> go.Figure:
             "margin": {"l": 64, "r": 16, "t": 50, "b": 44},
             "font": {"family": "system-ui, sans-serif", "size": 13},
             "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
-            "xaxis": axis | {"title": x_title},
-            "yaxis": axis | {"title": y_title},
+            "xaxis": AXIS | {"title": x_title},
+            "yaxis": AXIS | {"title": y_title},
         }
     )
 
 
 def write_page(path: Path, title: str, subtitle: str, caveats: Sequence[str], sections: Sequence[Section]) -> None:
-    templates = Environment(loader=PackageLoader("hil.report", "."), autoescape=True, undefined=StrictUndefined)
-    html = templates.get_template("page.html").render(
+    html = _TEMPLATES.get_template("page.html").render(
         title=title, subtitle=subtitle, caveats=caveats, sections=sections, plotly=get_plotlyjs(), config=_CONFIG
     )
     path.write_text(html, encoding="utf-8")

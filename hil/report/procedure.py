@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from hil.records.export import as_text
 from hil.records.layout import NO_ENDING, REPORT, RESULTS
 from hil.records.reader import Record
-from hil.report import deadline, provenance, tables
+from hil.report import deadline, provenance, sentences
 from hil.report.page import Section, write_page
-from hil.report.tables import Summary, TextTable, number, with_uncertainty
+from hil.report.text import Summary, TextTable, number, with_uncertainty
 
 
 def headline(summary: Summary) -> tuple[TextTable, list[str]]:
@@ -38,16 +39,17 @@ def summarise(record: Record) -> dict[str, Any]:
     return summary
 
 
-def write_results(record: Record) -> tuple[dict[str, Any], pd.DataFrame]:
-    meta, kind, summary = record.meta, record.meta["kind"], summarise(record)
+def write_results(record: Record, summary: Summary) -> None:
+    meta, kind = record.meta, record.meta["kind"]
     results, (table, notes) = summary["results"], headline(summary)
     rows = pd.DataFrame(results["rows"])
-    tables.as_text(rows).to_csv(record.folder / RESULTS, index=False)
+    if "bench" in meta:
+        rows["bench"] = "virtual" if meta["virtual"] else "hardware"
+    as_text(rows).to_csv(record.folder / RESULTS, index=False)
     sections = [Section(f"Verdict: {summary['verdict']}", "± is the uncertainty for k = 2.", [table], remarks=notes)]
     if table.rows:  # each test has a module of its name, with its plots
         sections += import_module(f"hil.report.{kind.replace('-', '_')}").sections(results)
     if "settings" in results:
         sections.append(Section("Settings", tables=[TextTable(["Key", "Value", "Meaning"], results["settings"], 3)]))
     sections += provenance.sections(record)
-    write_page(record.folder / REPORT, f"Test: {kind}", meta["subject"], tables.caveats(summary), sections)
-    return summary, rows
+    write_page(record.folder / REPORT, f"Test: {kind}", meta["subject"], sentences.caveats(summary), sections)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hil.report.tables import Summary, TextTable
+from hil.report.text import Summary, TextTable
 from hil.series.profile import Profile, listed
 
 _AXES = {

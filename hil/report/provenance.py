@@ -1,17 +1,15 @@
 """What happened during a run, and where its figures came from."""
 
-from datetime import timedelta
-
 from hil.records.reader import Record
 from hil.report.page import Section
-from hil.report.tables import TextTable
+from hil.report.text import TextTable, clock_time
 
 _MOST_EVENTS = 200
 
 
 def sections(record: Record) -> list[Section]:
     events = record.table("events")[["time_s", "level", "message"]].to_numpy()
-    rows = [[str(timedelta(seconds=round(time_s))), level, message] for time_s, level, message in events]
+    rows = [[clock_time(time_s), level, message] for time_s, level, message in events]
     if (left_out := len(rows) - _MOST_EVENTS) > 0:
         rows[_MOST_EVENTS // 2 : -_MOST_EVENTS // 2] = [["", "", f"{left_out:,} more are in the run's store"]]
     table = TextTable(["Time into the run", "Level", "Event"], rows, labels=3)

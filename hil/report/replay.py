@@ -3,7 +3,7 @@
 from hil.analysis.comparison import Comparison
 from hil.analysis.traces import traces
 from hil.records.layout import HOURLY, REPORT
-from hil.report import figures, provenance, tables
+from hil.report import figures, provenance, sentences, tables
 from hil.report.page import Section, write_page
 from hil.series.profile import stamp
 
@@ -17,8 +17,8 @@ def write_results(run: Comparison) -> None:
         Section(
             "Result",
             tables=answer,
-            lead=tables.verdict(summary),
-            remarks=[f"Deadlines: {tables.deadline_record(summary)}"],
+            lead=sentences.verdict(summary),
+            remarks=[f"Deadlines: {sentences.deadline_record(summary)}"],
         )
     ]
     if len(run.measured):
@@ -40,7 +40,7 @@ def write_results(run: Comparison) -> None:
             "Each cause's extra energy at the price of its step. The remainder holds the meters' disagreement, "
             "and the battery trading at other times because its state of charge differed."
         )
-        sections.append(Section("The bill gap", note, figures=[figures.gap(run)], remarks=tables.spi_like(summary)))
+        sections.append(Section("The bill gap", note, figures=[figures.gap(run)], remarks=sentences.spi_like(summary)))
     if len(run.plans):
         sections.append(Section("Planning time", figures=[figures.planning(run)]))
     if summary["forecasts"]:
@@ -51,4 +51,4 @@ def write_results(run: Comparison) -> None:
         f"{scenario.duration_s / 3600:g} h from {stamp(scenario.local_times[0])}, "
         f"strategy {scenario.settings.control.strategy}, on {run.record.meta['bench']['name']}"
     )
-    write_page(folder / REPORT, scenario.settings.name, subtitle, tables.caveats(summary), sections)
+    write_page(folder / REPORT, scenario.settings.name, subtitle, sentences.caveats(summary), sections)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hil.report.page import Section, figure
-from hil.report.tables import Summary, TextTable, number, with_uncertainty
+from hil.report.text import Summary, TextTable, number, with_uncertainty
 
 
 def sections(results: Summary) -> list[Section]:

@@ -3,7 +3,7 @@
 from hil.model.daily_cost import DESIGNS
 from hil.report.page import BLUE, GREEN, GREY, ORANGE, Section, figure
 from hil.report.sweeps import COVER, plot
-from hil.report.tables import Summary, TextTable, number
+from hil.report.text import Summary, TextTable, number
 from hil.studies.microgrid import BATTERY, BUFFER, HEATER, KEYS, WIND
 
 

@@ -9,8 +9,10 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from hil.errors import InputError
+from hil.records.export import as_text
 from hil.report.page import BLUE, Section, figure, write_page
-from hil.report.tables import Summary, TextTable, as_text, caveats, number
+from hil.report.sentences import caveats
+from hil.report.text import Summary, TextTable, number
 
 _NAMES = {
     "pv.peak_kw": ("PV", "kW"),

@@ -1,22 +1,11 @@
-"""Summaries as rows of text, for the terminal and the report alike."""
+"""Summaries as tables of text."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
 
-import pandas as pd
+from hil.analysis.energies import ENERGY_NAMES
+from hil.analysis.paths import PATH_NAMES
+from hil.report.text import Summary, TextTable, number, with_uncertainty
 
-PATH_NAMES = {
-    "pv": "PV to AC",
-    "charge": "AC to battery",
-    "discharge": "Battery to AC",
-    "pv_to_battery": "PV to battery",
-}
-_ENERGIES = {
-    "load_kwh": "Load",
-    "generation_kwh": "Generation",
-    "import_kwh": "Import",
-    "export_kwh": "Export",
-}
 _SOMETIMES = {
     "curtailed_kwh": "Curtailed",
     "to_neighbours_kwh": "To neighbours",
@@ -32,56 +21,9 @@ _PARTS = {
     ("outage", "unserved_kwh"): ("  unserved, kWh", 3),
 }
 
-Summary = Mapping[str, Any]
-
-
-class TextTable(NamedTuple):
-    """The first `labels` columns are text, the rest figures."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    labels: int = 1
-
-
-def number(value: float | None, digits: int = 2, scale: float = 1) -> str:
-    return "–" if value is None else f"{round(value * scale, digits) + 0.0:,.{digits}f}"
-
-
-def with_uncertainty(value: float | None, uncertainty: float | None, digits: int = 2, scale: float = 1) -> str:
-    text = number(value, digits, scale)
-    return text if value is None or uncertainty is None else f"{text} ± {number(uncertainty, digits, scale)}"
-
 
 def _measured(side: Summary, key: str) -> str:
     return with_uncertainty(side[key], side.get("uncertainty", {}).get(key))
-
-
-def spi_like(run: Summary) -> list[str]:
-    index = run["spi_like"]
-    return [] if index is None else [f"SPI-like index: {index:.1%} (not comparable with published SPI figures)."]
-
-
-def verdict(run: Summary) -> str:
-    """Whether the bench bears the model out."""
-    measured, simulated = run["measured"], run["simulated"]
-    if not run["replayed_h"]:
-        return "No profile step was completed, so there is nothing to compare."
-    key, what, unit = (
-        ("bill", "bill", measured["currency"]) if measured["currency"] else ("import_kwh", "import", "kWh")
-    )
-    gap, spread = measured[key] - simulated[key], measured["uncertainty"][key]
-    side = "above" if gap > 0 else "below"
-    text = f"The measured {what} is {with_uncertainty(abs(gap), spread)} {unit} {side} the simulated one"
-    text += ": they differ." if abs(gap) > spread else ": they agree within the uncertainty."
-    measurable = {path: each for path, each in run["efficiency"].items() if each["measured"] is not None}
-    off = [
-        PATH_NAMES[path]
-        for path, each in measurable.items()
-        if abs(each["measured"] - each["model"]) > each["uncertainty"]
-    ]
-    if off:
-        return f"{text} Efficiency differs from the model for {' and for '.join(off)}."
-    return f"{text} Every efficiency agrees with the model." if measurable else text
 
 
 def differences(rows: Sequence[Summary]) -> TextTable:
@@ -112,7 +54,7 @@ def fits(found: Summary) -> TextTable:
 def totals(sides: Mapping[str, Summary]) -> TextTable:
     """Energies and the bill, a column for each side."""
     each, currency = sides.values(), next(iter(sides.values()))["currency"]
-    rows = [[f"{label}, kWh", *(_measured(side, key) for side in each)] for key, label in _ENERGIES.items()]
+    rows = [[f"{label}, kWh", *(_measured(side, key) for side in each)] for key, label in ENERGY_NAMES.items()]
     for key, label in _SOMETIMES.items():
         if all(side.get(key) for side in each):
             rows.append([f"{label}, kWh", *(number(side[key]) for side in each)])
@@ -161,48 +103,9 @@ def forecasts(found: Summary) -> TextTable:
     return TextTable(header, [*rows, ["lower bound", "", "", "", number(found["lower_bound"]), ""]])
 
 
-def deadline_record(run: Summary) -> str:
-    found = run["deadline"]
-    counts = [f"{found[key]:,} {key[:-1] if found[key] == 1 else key}" for key in ("plans", "overruns")]
-    counts += [f"{found[key]:,} {key.replace('_', ' ')}" for key in ("errors", "cut_short") if found[key]]
-    return f"{', '.join(counts)}; the slowest took {found['slowest_s'] * 1000:,.1f} ms."
-
-
-def caveats(summary: Summary) -> list[str]:
-    """What a reader must know before trusting the figures."""
-    notes = []
-    if summary.get("virtual"):
-        notes.append("Virtual bench: a simulated plant was measured, not hardware.")
-    if summary.get("synthetic"):
-        notes.append(f"Synthetic inputs: {', '.join(summary['synthetic'])}.")
-    if summary.get("status") == "stopped":
-        notes.append(f"Stopped: {summary['reason']}.")
-        if "replayed_h" in summary:
-            notes.append(f"Both sides cover the first {summary['replayed_h']:.4g} h.")
-    if summary.get("not_confirmed_off"):
-        notes.append(f"NOT CONFIRMED OFF: {', '.join(summary['not_confirmed_off'])}. Switch off by hand.")
-    if (speed := summary.get("speed", 1)) != 1:
-        notes.append(f"Time ran {speed:g} times faster on 1/{speed:g} of the battery; energies are scaled back up.")
-    if (power := summary.get("power_scale", 1)) != 1:
-        notes.append(f"The bench ran at {power:g} times the scenario's power; energies are scaled back.")
-    if summary.get("bridged_s"):
-        notes.append(f"Readings were missing for {summary['bridged_s']:,.1f} s; their neighbours stand in.")
-    return notes
-
-
 def instruments(findings: Sequence[Summary]) -> TextTable:
     rows = [
         [found["name"], "ok" if found["ok"] else "NO", found["identity"], number(found["poll_s"], 1, 1000)]
         for found in findings
     ]
     return TextTable(["Instrument", "", "Identity", "Reading, ms"], rows, labels=3)
-
-
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """For a CSV file: a spreadsheet would take a cell that starts with one of these signs for a formula."""
-
-    def quoted(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
-
-    texts = table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"])
-    return table.assign(**{str(name): texts[name].map(quoted) for name in texts}).rename(columns=quoted)

@@ -17,7 +17,7 @@ from hil.runner import replay
 )
 def test_one_changed_loss_gets_the_blame(replayed, house, plant, cause):
     path = house([1, 0.5, 0.5, 1.5, 2, 2, 2], [0, 900, 1000, 0, 0, 0, 0])
-    summary = replayed(hil.load_scenario(path), f"ideal = true\n{plant}", tick_s=120)[0].summary
+    summary = replayed(hil.load_scenario(path), f"ideal = true\n{plant}", tick_s=300)[0].summary
     gap = dict(summary["gap"])
     total = gap.pop("total")
     assert total == pytest.approx(summary["measured"]["bill"] - summary["simulated"]["bill"])

@@ -5,6 +5,8 @@ import pytest
 import hil
 from hil.analysis import uncertainty
 from hil.analysis.comparison import Comparison
+from hil.analysis.energies import Energies
+from hil.analysis.paths import PATHS
 from hil.analysis.verdicts import check, efficiency_check
 from hil.records.reader import Record
 from hil.virtual.sensing import Sensor
@@ -44,21 +46,26 @@ def test_intervals_hold_the_truth_without_being_too_wide(replayed, house):
     record = Record(run.folder)
     (exact,), limits = record.samples(), record.meta["error_limits"]
 
-    def figures(summary):
-        measured, paths = summary["measured"], summary["efficiency"].values()
-        flows = [(measured[key], spread) for key, spread in measured["uncertainty"].items()]
+    comparison = Comparison(record)
+
+    def figures(samples):
+        comparison.energies = Energies([samples], comparison.scenario, record.meta)
+        comparison.measured = comparison.energies.steps
+        measured, paths = comparison.scenario.summarise(comparison.measured), map(comparison.overall_efficiency, PATHS)
+        flows = [(measured[key], spread) for key, spread in comparison.uncertainties().items()]
         return [*flows, *((found["measured"], found["uncertainty"]) for found in paths)]
 
     draws = []
     for seed in range(200):
-        samples = exact.copy()
+        samples, spec = exact.copy(), PlantSpec(seed=seed)
         for point, limit in limits.items():
-            sensor = Sensor(PlantSpec(seed=seed), point, limit["of_reading"])
-            samples[f"{point}_w"] = [sensor.read(power_w, limit["offset_w"]) for power_w in exact[f"{point}_w"]]
-        record.samples = lambda samples=samples: [samples]
-        draws.append(figures(Comparison(record).summary))
+            sensor = Sensor(spec, point, limit["of_reading"])
+            samples[f"{point}_w"] = np.array(
+                [sensor.read(power_w, limit["offset_w"]) for power_w in exact[f"{point}_w"]]
+            )
+        draws.append(figures(samples))
     values, spreads = np.array(draws).T
-    errors = values - np.array(figures(run.summary))[:, :1]
+    errors = values - np.array(figures(exact))[:, :1]
     found = pd.DataFrame(
         {"held": (np.abs(errors) <= spreads).mean(axis=1), "width": spreads.mean(axis=1) / 2 / errors.std(axis=1)}
     )

@@ -11,6 +11,7 @@ import hil
 from hil.bench.rig import Rig
 from hil.bench.scale import Scale
 from hil.bench.site import open_site
+from hil.records import writer
 from hil.resume import resume
 from hil.runner import replay
 
@@ -40,13 +41,14 @@ def assert_as_simulated(summary, within_kwh=0.095):
     ],
 )
 def test_other_instruments_measure_the_same(replayed, short, plant):
-    run, virtual = replayed(short, IDEAL + plant, tick_s=30)
+    tick_s = 30 if "victron" in plant else 120  # within each inverter's revert timer
+    run, virtual = replayed(short, IDEAL + plant, tick_s=tick_s)
     assert_as_simulated(run.summary)
     assert virtual.energised() == []
 
 
 def test_a_hybrid_is_measured_as_its_plant_ran(replayed, short):
-    run, virtual = replayed(short, "coupling = 'dc'\nmeter_error = 0", tick_s=30)
+    run, virtual = replayed(short, "coupling = 'dc'\nmeter_error = 0", tick_s=120)
     measured, plant = run.summary["measured"], virtual.plant
     assert run.summary["status"] == "completed", run.summary["reason"]
     assert measured["import_kwh"] == pytest.approx(plant.import_wh / 1000, abs=0.02)
@@ -56,7 +58,7 @@ def test_a_hybrid_is_measured_as_its_plant_ran(replayed, short):
 
 @pytest.mark.parametrize("scale", [Scale(speed=6), Scale(power=0.5), Scale(3, 2)])
 def test_energies_are_scaled_back(replayed, short, scale):
-    run, virtual = replayed(short, IDEAL, tick_s=20, top="settle_s = 0.5", scale=scale)
+    run, virtual = replayed(short, IDEAL, tick_s=60, top="settle_s = 0.5", scale=scale)
     assert_as_simulated(run.summary)
     assert virtual.plant.export_wh / 1000 * scale.energy == pytest.approx(
         run.summary["measured"]["export_kwh"], abs=0.1
@@ -70,20 +72,19 @@ def test_too_much_compression_draws_warnings(replayed, short):
 
 @pytest.mark.parametrize("initial_soc", [0.06, 0.95])
 def test_the_pack_is_first_brought_to_the_initial_state(replayed, short, initial_soc):
-    assert_as_simulated(replayed(short, IDEAL + f"initial_soc = {initial_soc}", tick_s=60)[0].summary)
+    assert_as_simulated(replayed(short, IDEAL + f"initial_soc = {initial_soc}", tick_s=300)[0].summary)
 
 
 @pytest.mark.parametrize("plant", ["", "storage = 'supply'"])
-def test_a_killed_run_resumes_to_the_bill_of_an_unbroken_one(replayed, short, tmp_path, plant):
+def test_a_killed_run_resumes_to_the_bill_of_an_unbroken_one(replayed, short, tmp_path, monkeypatch, plant):
     killed = tmp_path / "killed"
+    monkeypatch.setattr(writer, "_COMMIT_EVERY_S", 0)  # half a second is hours on the stepped bench
 
     def copy_what_a_kill_would_leave(_, done):
         if done > 0.56 and not killed.exists():
-            with closing(sqlite3.connect(tmp_path / "run0/run.sqlite")) as db:
-                if (db.execute("SELECT max(time_s) FROM samples").fetchone()[0] or 0) > 3600:
-                    shutil.copytree(tmp_path / "run0", killed, ignore=shutil.ignore_patterns("*-shm"))
+            shutil.copytree(tmp_path / "run0", killed, ignore=shutil.ignore_patterns("*-shm"))
 
-    whole = replayed(short, plant, tick_s=20, during=copy_what_a_kill_would_leave)[0].summary
+    whole = replayed(short, plant, tick_s=180, during=copy_what_a_kill_would_leave)[0].summary
     resumed = resume(killed).summary
     assert resumed["status"] == "completed"
     assert resumed["measured"]["bill"] == pytest.approx(whole["measured"]["bill"], rel=0.01)
@@ -106,8 +107,8 @@ def test_conditioning_keeps_to_the_charge_limit(replayed, short):
         assert db.execute("SELECT max(setpoint_w) FROM samples WHERE action = 'conditioning'").fetchone() == (500,)
 
 
-def test_a_limit_that_a_killed_run_left_on_the_pv_inverter_is_cleared(short, tmp_path):
-    with open_site("virtual-ideal", short) as site:
+def test_a_limit_that_a_killed_run_left_on_the_pv_inverter_is_cleared(short, write, tmp_path):
+    with open_site(write("bench.toml", f"tick_s = 600\n[virtual]\n{IDEAL}"), short) as site:
         with Rig(site.bench) as killed:
             killed.parts["pv_inverter"].limit(100)
         assert_as_simulated(replay(short, site, tmp_path / "run").summary)
@@ -116,3 +117,11 @@ def test_a_limit_that_a_killed_run_left_on_the_pv_inverter_is_cleared(short, tmp
 def test_a_power_that_the_pack_cannot_carry_is_refused(replayed, short):
     with pytest.raises(hil.InputError, match=r"pack\.current_a = 20"):
         replayed(short, "[pack]\ncurrent_a = 20.0")
+
+
+def test_a_battery_without_a_power_limit_gets_the_profiles_peak(replayed, short):
+    run, _ = replayed(short.with_keys(battery={"power_kw": None}, control={"strategy": "self-consumption"}), IDEAL)
+    assert_as_simulated(run.summary)
+    assert run.summary["warnings"] == [
+        "battery.power_kw is not given, so both sides use 4 kW, the peak of load and generation"
+    ]

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 import hil
+from hil.bench.commands import Commands
 from hil.bench.config import BenchFile
 from hil.bench.demand import wind_curve
-from hil.bench.rig import Commands, Rig
+from hil.bench.rig import Rig
 from hil.bench.site import open_site
 from hil.errors import InputError
 from hil.resume import resume

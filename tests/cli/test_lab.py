@@ -8,7 +8,8 @@ import pytest
 
 import hil
 from hil.bench.config import BenchFile
-from hil.bench.demand import check_limits, demand_of
+from hil.bench.demand import demand_of
+from hil.bench.limits import check_limits
 from hil.bench.scale import Scale
 
 

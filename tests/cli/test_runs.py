@@ -7,6 +7,7 @@ import pytest
 from rich.console import Console
 
 import hil
+from hil.analysis.status import status
 from hil.report import live
 
 
@@ -18,7 +19,7 @@ def scenario(house):
 def test_only_the_changed_efficiency_differs(replayed, scenario, hil_command):
     a, b = (replayed(scenario, plant)[0].folder for plant in ("seed = 1", "seed = 2\npv_loss = {linear = 0.2}"))
     rows = {row["name"]: row["exceeds"] for row in json.loads(hil_command("compare", a, b, "--json").stdout)["rows"]}
-    assert (rows["PV efficiency, %"], rows["Charge efficiency, %"], rows["Load, kWh"]) == (True, False, False)
+    assert (rows["PV to AC, %"], rows["AC to battery, %"], rows["Load, kWh"]) == (True, False, False)
 
 
 def test_exports_hold_the_store_and_keep_text_as_text(replayed, scenario, hil_command):
@@ -38,7 +39,7 @@ def test_the_live_view_shows_a_run_that_is_going_and_fits_a_small_terminal(repla
         if done > 0.3 and not seen:
             seen.append(virtual.inject("meter", "drop_link"))
         elif done > 0.5 and len(seen) == 1:
-            seen.append(live.status(tmp_path / "run0"))
+            seen.append(status(tmp_path / "run0"))
 
     replayed(scenario, during=look)
     console = Console(width=80, record=True, force_terminal=True, file=io.StringIO())
@@ -46,7 +47,7 @@ def test_the_live_view_shows_a_run_that_is_going_and_fits_a_small_terminal(repla
     text = console.export_text()
     assert (seen[1]["status"], seen[1]["instruments"]["meter"], seen[1]["instruments"]["pv"]) == (
         "running",
-        "1 gaps",
+        "1 gap",
         "ok",
     )
     assert len(text.splitlines()) <= 24 and "[red]x" in text and "VIRTUAL" in text

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.bench import Speed, finish
-from hil.cli.options import Bench, Json, Out, Overrides, ScenarioFile, Trace, Yes, numbers_of, overrides_of
+from hil.cli.options import Bench, Json, Out, Overrides, ScenarioFile, Speed, Trace, Yes
+from hil.cli.results import finish
+from hil.cli.values import amounts_of, overrides_of
 
 app = typer.Typer(
     help="Run a test procedure, and give a verdict.\n\nExample: hil test deadline",
@@ -45,7 +46,7 @@ def deadline(
     loaded = load_scenario(scenario, overrides_of(overrides))
     given_s = next(value for value in (deadline_s, loaded.settings.control.deadline_s, 0.1) if value is not None)
     names = [name.strip() for name in methods.split(",")]
-    test = DeadlineTest(loaded, names, numbers_of(horizons, "--horizons"), given_s, delay_s, busy)
+    test = DeadlineTest(loaded, names, amounts_of(horizons, "--horizons"), given_s, delay_s, busy)
     warn(f"The timing takes at most about {test.longest_s:.0f} s.")
     with progress_bar("Timing") as progress:
         result = run_deadline_test(test, out, bench, speed, terminal(yes, progress))
@@ -69,7 +70,7 @@ def _on_a_bench(name: str, title: str, example: str) -> None:
         from hil.bench.site import open_site
         from hil.cli.output import progress_bar, show, terminal
         from hil.procedures.base import run_procedure
-        from hil.report.tables import TextTable
+        from hil.report.text import TextTable
         from hil.schema import parse
 
         kind = getattr(import_module(f"hil.procedures.{name.replace('-', '_')}"), name.title().replace("-", ""))

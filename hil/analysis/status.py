@@ -1,0 +1,72 @@
+"""The state of a run just now, from its store alone."""
+
+import re
+import time
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hil.records.reader import Record
+from hil.settings import Settings
+
+_SILENT_S = 10.0
+_PACE_SAMPLES, _EVENTS_READ, _EVENTS_SHOWN = 100, 100, 5
+
+
+def status(folder: Path) -> dict[str, Any]:
+    record = Record(folder)
+    meta, samples, events = record.meta, record.latest("samples", _PACE_SAMPLES), record.latest("events", _EVENTS_READ)
+    last = samples.iloc[-1].dropna() if len(samples) else pd.Series({"unix_s": time.time(), "time_s": 0.0})
+    state = _state(meta, last["unix_s"])
+    points = [point for entry in meta.get("bench", {}).get("instruments", {}).values() for point in entry["channels"]]
+    found = {
+        "name": meta.get("scenario", {}).get("name") or meta["kind"],
+        "virtual": meta["virtual"],
+        "status": state,
+        "action": last.get("action", "starting"),
+        "power_w": {point: last[f"{point}_w"] for point in points if f"{point}_w" in last},
+        **{key: last.get(key) for key in ("setpoint_w", "soc_kwh", "pack_soc", "temperature_max_c")},
+        "instruments": {name: _health(name, events) for name in record.table("instruments")["name"]},
+        "events": events[["time_s", "level", "message"]].tail(_EVENTS_SHOWN).to_dict("records"),
+        **dict.fromkeys(("done", "left_s", "next_plan_s")),
+    }
+    if "grid" in meta and len(samples):
+        found |= _progress(record, last["time_s"], _pace(samples) if state == "running" else None)
+    return found
+
+
+def _state(meta: dict[str, Any], last_unix_s: float) -> str:
+    if meta.get("ending"):
+        return str(meta["ending"]["status"])
+    if "bench" not in meta:  # a test that needs no bench is stored when it is done
+        return "completed"
+    return "silent" if time.time() - last_unix_s > _SILENT_S else "running"
+
+
+def _pace(samples: pd.DataFrame) -> float | None:
+    """The computer's seconds for each second of the profiles. The built-in bench runs as fast as it can."""
+    replayed = samples[samples["profile_row"].notna()]
+    if len(replayed) < 2:
+        return None
+    real_s, profile_s = (replayed[key].iloc[-1] - replayed[key].iloc[0] for key in ("unix_s", "time_s"))
+    return float(real_s / profile_s)
+
+
+def _progress(record: Record, time_s: float, pace: float | None) -> dict[str, Any]:
+    settings, grid = Settings.model_validate(record.meta["scenario"]), record.meta["grid"]
+    whole_s, step_s = record.count("profiles") * grid["step_s"], settings.control.step_s
+    start = pd.Timestamp(grid["start"]).tz_convert(settings.timezone)
+    found = {"done": time_s / whole_s, "time": f"{start + pd.Timedelta(seconds=time_s):%Y-%m-%d %H:%M}"}
+    if pace:
+        until_s = step_s - (60 * start.minute + time_s) % step_s
+        found |= {"left_s": (whole_s - time_s) * pace, "next_plan_s": until_s * pace}
+    return found
+
+
+def _health(name: str, events: pd.DataFrame) -> str:
+    named = re.compile(rf"(^|[:;] ){re.escape(name)}(:| was )")
+    levels = [level for level, message in events[["level", "message"]].to_numpy() if named.search(message)]
+    if "error" in levels:
+        return "FAULT"
+    return f"{len(levels)} gap{'s' * (len(levels) > 1)}" if levels else "ok"

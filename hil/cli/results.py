@@ -1,0 +1,39 @@
+"""Showing a run's results, and the exit status that goes with them."""
+
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from hil.runner import Run
+
+
+def finish(result: "Run", as_json: bool) -> None:
+    """Show a run that has just ended, and exit with its status."""
+    show_run(result, as_json)
+    exit_with(result.summary)
+
+
+def exit_with(summary: dict[str, Any]) -> None:
+    if summary.get("status") == "stopped":
+        raise typer.Exit(128 + summary["signal"] if summary["signal"] else 3)
+    if summary.get("verdict") == "fail":
+        raise typer.Exit(1)
+
+
+def show_run(result: "Run", as_json: bool) -> None:
+    from hil.cli.output import show, warn
+    from hil.records.layout import REPORT
+    from hil.report import procedure, sentences, tables
+
+    summary = result.summary
+    for message in sentences.caveats(summary) if as_json else ():
+        warn(message)
+    if "test" in summary:
+        table, lines = procedure.headline(summary)
+        lines.append(f"Verdict: {summary['verdict']}")
+    else:
+        totals = tables.totals(tables.sides_of(summary))
+        table = totals._replace(rows=[*totals.rows, *tables.efficiencies(summary).rows])
+        lines = [sentences.verdict(summary), sentences.deadline_record(summary)]
+    show(summary, as_json, table, *lines, *sentences.caveats(summary), f"Report: {result.folder / REPORT}")

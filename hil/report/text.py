@@ -1,0 +1,28 @@
+"""Figures as text, for the terminal and the report alike."""
+
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+Summary = Mapping[str, Any]
+
+
+class TextTable(NamedTuple):
+    """The first `labels` columns are text, the rest figures."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+
+
+def number(value: float | None, digits: int = 2, scale: float = 1) -> str:
+    return "–" if value is None else f"{round(value * scale, digits) + 0.0:,.{digits}f}"
+
+
+def with_uncertainty(value: float | None, uncertainty: float | None, digits: int = 2, scale: float = 1) -> str:
+    text = number(value, digits, scale)
+    return text if value is None or uncertainty is None else f"{text} ± {number(uncertainty, digits, scale)}"
+
+
+def clock_time(seconds: float | None) -> str:
+    return "–" if seconds is None else str(timedelta(seconds=round(seconds)))
