@@ -6,8 +6,8 @@ from pathlib import Path
 
 import hil
 from hil.bench.site import open_site
-from hil.estimate import estimate
-from hil.runner import replay
+from hil.jobs.estimate import estimate
+from hil.jobs.replay import replay
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import hil
 from hil.analysis.traces import traces
+from hil.jobs.stored import report
 from hil.records.reader import Record
-from hil.runner import report
 
 PEAK_W = 12_345
 

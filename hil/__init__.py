@@ -10,12 +10,12 @@ from hil.errors import InputError
 
 if TYPE_CHECKING:
     from hil.control.planner import Plan, plan
-    from hil.loading import load_scenario
+    from hil.jobs.replay import run
+    from hil.jobs.stored import open_run
     from hil.model.battery import Battery
     from hil.model.losses import LossCurve
     from hil.model.metering import Connection
-    from hil.runner import run
-    from hil.stored import open_run
+    from hil.scenario.loading import load_scenario
     from hil.studies.simulation import simulate
 
 __all__ = [
@@ -37,10 +37,10 @@ _HOMES = {
     "Connection": "hil.model.metering",
     "LossCurve": "hil.model.losses",
     "Plan": "hil.control.planner",
-    "load_scenario": "hil.loading",
-    "open_run": "hil.stored",
+    "load_scenario": "hil.scenario.loading",
+    "open_run": "hil.jobs.stored",
     "plan": "hil.control.planner",
-    "run": "hil.runner",
+    "run": "hil.jobs.replay",
     "simulate": "hil.studies.simulation",
 }
 

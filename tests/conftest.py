@@ -16,7 +16,7 @@ from hil.bench.scale import Scale
 from hil.bench.site import open_site
 from hil.cli import output
 from hil.cli.main import main
-from hil.runner import replay
+from hil.jobs.replay import replay
 
 # Some tests start an interpreter, and each would otherwise compile pandas anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)

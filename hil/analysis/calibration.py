@@ -10,8 +10,8 @@ import tomli_w
 from hil.analysis.fitting import fit_pack, fit_path
 from hil.analysis.points import Measurements
 from hil.errors import InputError
+from hil.scenario.equipment import FittedModel
 from hil.schema import parse
-from hil.settings import FittedModel
 
 
 def fit(

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hil.records.reader import Record
-from hil.settings import Settings
+from hil.scenario.settings import Settings
 
 _SILENT_S = 10.0
 _PACE_SAMPLES, _EVENTS_READ, _EVENTS_SHOWN = 100, 100, 5

@@ -6,10 +6,10 @@ from typing import Any
 
 from hil.bench.demand import demand_of, with_power_limits
 from hil.bench.scale import Scale
-from hil.loading import load_scenario
 from hil.scenario import Scenario
+from hil.scenario.equipment import Storage
+from hil.scenario.loading import load_scenario
 from hil.schema import parse
-from hil.settings import Storage
 from hil.virtual.bench import VirtualBench
 from hil.virtual.spec import PlantSpec
 

@@ -30,8 +30,8 @@ def run(
     from hil.bench.scale import Scale
     from hil.bench.site import open_site
     from hil.cli.output import terminal
-    from hil.loading import load_scenario
-    from hil.runner import replay
+    from hil.jobs.replay import replay
+    from hil.scenario.loading import load_scenario
 
     loaded, scale = load_scenario(scenario, overrides_of(overrides)), Scale(speed, power_scale)
     with open_site(bench, loaded, scale) as site:
@@ -57,10 +57,10 @@ def estimate(
     from hil.bench.scale import Scale
     from hil.bench.site import open_site
     from hil.cli.output import progress_bar, show, terminal
-    from hil.estimate import estimate
-    from hil.loading import load_scenario
+    from hil.jobs.estimate import estimate
     from hil.report import estimate as shown
     from hil.report.sentences import caveats
+    from hil.scenario.loading import load_scenario
 
     loaded, scale = load_scenario(scenario, overrides_of(overrides)), Scale(speed, power_scale)
     with open_site(bench, loaded, scale) as site, progress_bar("Replaying") as progress:
@@ -81,6 +81,6 @@ def resume(
     Example: hil resume runs/first --yes
     """
     from hil.cli.output import terminal
-    from hil.resume import resume
+    from hil.jobs.resume import resume
 
     finish(resume(folder, bench, terminal(yes, None, trace)), as_json)

@@ -47,8 +47,8 @@ def check(
     from hil.bench.scale import Scale
     from hil.bench.trace import WireLog
     from hil.cli.output import show
-    from hil.loading import load_scenario
     from hil.report import tables
+    from hil.scenario.loading import load_scenario
 
     scale = Scale(speed, power_scale)
     loaded = load_scenario(scenario, overrides_of(overrides)) if scenario or overrides or scale != Scale() else None

@@ -40,8 +40,8 @@ def deadline(
     Example: hil test deadline --methods tree,enumerate --horizons 6,12 --deadline 0.05 --cpu-load 2
     """
     from hil.cli.output import progress_bar, terminal, warn
-    from hil.loading import load_scenario
     from hil.procedures.deadline import DeadlineTest, run_deadline_test
+    from hil.scenario.loading import load_scenario
 
     loaded = load_scenario(scenario, overrides_of(overrides))
     given_s = next(value for value in (deadline_s, loaded.settings.control.deadline_s, 0.1) if value is not None)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 if TYPE_CHECKING:
-    from hil.runner import Run
+    from hil.jobs.stored import Run
 
 
 def finish(result: "Run", as_json: bool) -> None:

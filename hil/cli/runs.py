@@ -36,8 +36,8 @@ def compare(
     """
     from hil.analysis.differences import differences
     from hil.cli.output import show
+    from hil.jobs.stored import open_run
     from hil.report import sentences, tables
-    from hil.stored import open_run
 
     first, second = open_run(a), open_run(b)
     rows = differences(first.summary, second.summary)
@@ -67,7 +67,7 @@ def export(
     Example: hil export runs/first --format parquet
     """
     from hil.cli.output import show
-    from hil.stored import open_run
+    from hil.jobs.stored import open_run
 
     paths = open_run(folder).export(out or folder / "export", (only,) if only else ("csv", "parquet"))
     show({"files": list(map(str, paths))}, as_json, f"Wrote {len(paths)} files to {paths[0].parent}.")
@@ -78,6 +78,6 @@ def report(folder: Folder, as_json: Json = False) -> None:
 
     Example: hil report runs/first
     """
-    from hil import runner
+    from hil.jobs import stored
 
-    show_run(runner.report(folder), as_json)
+    show_run(stored.report(folder), as_json)

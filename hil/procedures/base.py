@@ -14,9 +14,9 @@ from hil.bench.operator import Operator
 from hil.bench.site import Site
 from hil.drivers.definition import Role
 from hil.errors import InputError
+from hil.jobs.stored import Run, report
 from hil.procedures.probe import Probe
 from hil.records.writer import check_unused, free_folder
-from hil.runner import Run, report
 from hil.schema import Table
 
 

@@ -17,8 +17,10 @@ from hil.bench.site import open_site
 from hil.control.choice import strategy_of
 from hil.control.deadline import Awaited, Delayed, tally
 from hil.errors import InputError
+from hil.jobs.replay import replay
+from hil.jobs.stored import Run, report
+from hil.records.layout import NO_ENDING
 from hil.records.writer import Recorder, check_unused, claim, free_folder
-from hil.runner import Run, replay, report
 from hil.scenario import Scenario
 from hil.studies.simulation import follow, simulate
 
@@ -136,7 +138,7 @@ def run_deadline_test(test: DeadlineTest, out: Path | None, bench: str | None, s
         with open_site(bench, scenario, Scale(speed)) as site, cpu_load(test.cpu_load):
             replayed = replay(scenario, site, folder / "replay", Scale(speed), operator, test.delay_s).summary
         outcome["results"]["replay"], virtual = replayed, replayed["virtual"]
-        outcome |= {key: replayed[key] for key in ("status", "reason", "signal", "not_confirmed_off")}
+        outcome |= {key: replayed[key] for key in NO_ENDING}
         if replayed["deadline"]["overruns"] or replayed["deadline"]["errors"]:
             outcome["verdict"] = "fail"
         elif replayed["status"] != "completed" and outcome["verdict"] == "pass":

@@ -14,7 +14,7 @@ from hil.errors import InputError
 from hil.model.tariff import Tariff
 from hil.records.layout import STORE, check_version
 from hil.scenario import Input, Scenario
-from hil.settings import Settings
+from hil.scenario.settings import Settings
 
 _CHUNK_ROWS = 4000
 _TYPES = {"REAL": "float64", "INTEGER": "Int64", "TEXT": "string"}

@@ -11,7 +11,7 @@ from hil.control.planner import Planner
 from hil.errors import InputError
 from hil.model.tariff import settlement_periods
 from hil.scenario import Scenario
-from hil.settings import Forecasts
+from hil.scenario.settings import Forecasts
 from hil.studies.simulation import simulate
 
 _PERFECT = {"forecast": "perfect", "forecast_error": 0.0}

@@ -11,10 +11,10 @@ from hil.control.choice import strategy_of
 from hil.control.deadline import Awaited, tally
 from hil.control.floor import Floor
 from hil.control.outlook import export_caps_kw
-from hil.loading import as_scenario
 from hil.model.metering import Array, deficit_and_surplus, import_and_export
 from hil.scenario import Scenario
-from hil.settings import Storage
+from hil.scenario.equipment import Storage
+from hil.scenario.loading import as_scenario
 from hil.studies.stores import Act, carry_out
 
 _NO_LOSSES = {

@@ -10,7 +10,7 @@ from hil.control.actions import SELF_CONSUMPTION, Action, Dispatcher
 from hil.control.floor import Floor
 from hil.model.metering import Array
 from hil.scenario import Scenario
-from hil.settings import Storage
+from hil.scenario.equipment import Storage
 
 Act = Callable[[int, float], Action]
 

@@ -12,9 +12,9 @@ from typing import Any
 
 from hil.errors import InputError
 from hil.files import read_bytes
-from hil.loading import Loader
 from hil.model.summary import FLOWS
 from hil.scenario import Scenario
+from hil.scenario.loading import Loader
 from hil.studies import workers
 from hil.studies.simulation import simulate
 

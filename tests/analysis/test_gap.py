@@ -2,7 +2,7 @@ import pytest
 
 import hil
 from hil.bench.site import open_site
-from hil.runner import replay
+from hil.jobs.replay import replay
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ import hil
 from hil.bench.rig import Rig
 from hil.bench.scale import Scale
 from hil.bench.site import open_site
+from hil.jobs.replay import replay
+from hil.jobs.resume import resume
 from hil.records import writer
-from hil.resume import resume
-from hil.runner import replay
 
 IDEAL = "ideal = true\n"
 

@@ -17,7 +17,7 @@ from hil.bench.operator import Operator
 from hil.bench.scale import Scale
 from hil.bench.serve import write_bench_file
 from hil.bench.site import open_site
-from hil.runner import replay
+from hil.jobs.replay import replay
 from hil.virtual.bench import VirtualBench
 from hil.virtual.spec import PlantSpec
 

@@ -12,7 +12,7 @@ from hil.bench.demand import wind_curve
 from hil.bench.rig import Rig
 from hil.bench.site import open_site
 from hil.errors import InputError
-from hil.resume import resume
+from hil.jobs.resume import resume
 
 MICROGRID = """
 [profiles]

@@ -10,7 +10,7 @@ import pytest
 
 import hil
 from hil.bench.site import open_site
-from hil.runner import replay
+from hil.jobs.replay import replay
 
 SUPPLY = 'storage = "supply"\n'
 

@@ -5,9 +5,9 @@ from pytest import approx
 from hil.bench.config import BenchFile
 from hil.bench.site import Site, open_site
 from hil.errors import InputError
+from hil.jobs.replay import run
 from hil.procedures.base import run_procedure
 from hil.procedures.battery import Battery
-from hil.runner import run
 from hil.virtual.cycler import Cycler
 
 SUPPLIES = ("ea-psb-10000", "itech-it6000c", "keysight-rp7900")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.loading import Loader
+from hil.scenario.loading import Loader
 
 NONE, SELF = {"control.strategy": "none"}, {"control.strategy": "self-consumption"}
 GROSS, FIXED, NO_PV = {"tariff.metering": "gross"}, {"tariff.preset": "dk-fixed"}, {"pv.peak_kw": 0}

@@ -5,7 +5,7 @@ import pytest
 
 import hil
 from hil.control.actions import SELF_CONSUMPTION
-from hil.loading import Loader
+from hil.scenario.loading import Loader
 from hil.studies.simulation import follow, lossless
 
 YEAR = {"period.start": "2025-01-01", "period.days": 365}

@@ -8,10 +8,10 @@ import pandas as pd
 
 from hil.errors import InputError
 from hil.model.tariff import Tariff
+from hil.scenario.settings import Settings
 from hil.series.profile import Profile, stamp
 from hil.series.sheet import MOST_ROWS
 from hil.series.source import ProfileSource
-from hil.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -22,49 +22,56 @@ class Read:
     profile: Profile
 
 
+def _in_zone(wall: pd.Timestamp, zone: str) -> pd.Timestamp:
+    return wall if wall.tzinfo else wall.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+
+
 def outage_spans(settings: Settings) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
     spans = []
     for outage in settings.grid.outages:
-        start = pd.Timestamp(outage.start)
-        start = (
-            start if start.tzinfo else start.tz_localize(settings.timezone, ambiguous=True, nonexistent="shift_forward")
-        )
+        start = _in_zone(pd.Timestamp(outage.start), settings.timezone)
         spans.append((start, start + pd.Timedelta(minutes=outage.minutes)))
     return spans
+
+
+def _span(settings: Settings, reads: Mapping[str, Read], source: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The period's start and end in UTC. What it leaves open comes from the profiles that stay in their own year."""
+    zone, period = settings.timezone, settings.period
+
+    def told(start: pd.Timestamp, end: pd.Timestamp) -> str:
+        return f"{stamp(start.tz_convert(zone))} to {stamp(end.tz_convert(zone))}"
+
+    fixed = {name: read.profile for name, read in reads.items() if not (read.entry.move or read.profile.typical_year)}
+    if not fixed and not (period.start and period.days):
+        fixed = {name: read.profile for name, read in reads.items() if read.entry.builtin}
+        if not fixed:
+            raise InputError(f"{source}: every profile is to be moved; give period.start and period.days")
+    spans = "; ".join(f"{name} {told(found.start, found.end)}" for name, found in fixed.items())
+    start = max((found.start for found in fixed.values()), default=pd.Timestamp("1900", tz="UTC"))
+    end = min((found.end for found in fixed.values()), default=pd.Timestamp("2260", tz="UTC"))
+    if start >= end:
+        raise InputError(f"{source}: the profiles share no time ({spans}); set move = true on those from another year")
+
+    grain = f"{period.step_min}min" if period.step_min else "s"
+    first = _in_zone(pd.Timestamp(period.start), zone).tz_convert("UTC") if period.start else start.ceil(grain)
+    last = end.floor(grain)
+    if period.days:
+        length = pd.Timedelta(minutes=math.ceil(round(period.days * 1440, 6)))
+        last = _in_zone(first.tz_convert(zone).tz_localize(None) + length, zone).tz_convert("UTC").floor(grain)
+    if not start <= first < last <= end:
+        raise InputError(
+            f"{source}: period from {told(first, last)} is not covered by the profiles ({spans}); "
+            "change period.start or period.days"
+        )
+    return first, last
 
 
 def time_grid(
     settings: Settings, reads: Mapping[str, Read], tariff: Tariff | None, source: str
 ) -> tuple[pd.DatetimeIndex, int]:
     """The period, at the longest step inside which nothing changes."""
-    zone, period = settings.timezone, settings.period
-    fixed = {name: read.profile for name, read in reads.items() if not (read.entry.move or read.profile.typical_year)}
-    if not fixed and not (period.start and period.days):
-        fixed = {name: read.profile for name, read in reads.items() if read.entry.builtin}
-    if not fixed and not (period.start and period.days):
-        raise InputError(f"{source}: every profile is to be moved; give period.start and period.days")
-    spans = "; ".join(
-        f"{name} {stamp(p.start.tz_convert(zone))} to {stamp(p.end.tz_convert(zone))}" for name, p in fixed.items()
-    )
-    start = max((found.start for found in fixed.values()), default=pd.Timestamp("1900", tz="UTC"))
-    end = min((found.end for found in fixed.values()), default=pd.Timestamp("2260", tz="UTC"))
-    if start >= end:
-        raise InputError(f"{source}: the profiles share no time ({spans}); set move = true on those from another year")
-
-    def in_utc(wall: pd.Timestamp) -> pd.Timestamp:
-        return wall.tz_localize(zone, ambiguous=True, nonexistent="shift_forward").tz_convert("UTC")
-
-    grain = f"{period.step_min or 1}min" if period.step_min else "s"
-    first = in_utc(pd.Timestamp(period.start)) if period.start else start.ceil(grain)
-    wall = first.tz_convert(zone).tz_localize(None)
-    last = (in_utc(wall + pd.Timedelta(minutes=math.ceil(round(period.days * 1440, 6)))) if period.days else end).floor(
-        grain
-    )
-    if not start <= first < last <= end:
-        raise InputError(
-            f"{source}: period from {stamp(first.tz_convert(zone))} to {stamp(last.tz_convert(zone))} is not "
-            f"covered by the profiles ({spans}); change period.start or period.days"
-        )
+    period, (first, last) = settings.period, _span(settings, reads, source)
+    wall = first.tz_convert(settings.timezone)
     steps_s = [
         settings.control.step_s,
         tariff.step_s if tariff else 3600,

@@ -2,7 +2,7 @@ import pytest
 
 import hil
 from hil.bench.site import open_site
-from hil.estimate import estimate
+from hil.jobs.estimate import estimate
 
 
 def test_a_few_days_find_the_bill_of_a_plant_whose_losses_are_known(write, tmp_path):

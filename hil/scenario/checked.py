@@ -13,8 +13,8 @@ from hil.model.heater import Heater
 from hil.model.metering import Array
 from hil.model.summary import summarise
 from hil.model.tariff import Tariff
+from hil.scenario.settings import Settings
 from hil.schema import parse
-from hil.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -20,11 +20,12 @@ from hil.bench.site import Site
 from hil.control.choice import strategy_of
 from hil.control.strategies import Decision, Strategy
 from hil.errors import InputError
+from hil.jobs.replay import Excerpt, replay
 from hil.model.metering import Array
+from hil.records.layout import NO_ENDING
 from hil.records.reader import Record
 from hil.records.writer import check_unused, free_folder
 from hil.report import estimate as shown
-from hil.runner import Excerpt, replay
 from hil.scenario import Scenario
 from hil.studies.days import Days, choose_days
 from hil.studies.simulation import lossless, simulate
@@ -59,41 +60,26 @@ def estimate(
     simulation = simulate(scenario)
     table = simulation.table.join(lossless(scenario))
     buy, sell = marginal_prices(scenario, table)
-    days = choose_days(
-        scenario,
-        table,
-        np.where(table["import_kwh"] > 0, buy, np.where(table["export_kwh"] > 0, sell, (buy + sell) / 2)),
-        count,
-    )
+    price = np.select([table["import_kwh"] > 0, table["export_kwh"] > 0], [buy, sell], (buy + sell) / 2)
+    days = choose_days(scenario, table, price, count)
     question = f"Energise {site.bench.name} for {count} days of the profiles, about {count * 24 / scale.speed:.3g} h?"
     agreed, rows = cache(partial(operator.confirm, question)), list[dict[str, Any]]()
-    summary = {
-        "simulated": simulation.summary,
-        "synthetic": scenario.synthetic,
-        "warnings": simulation.summary["warnings"],
-    }
+    operator_of_a_day = replace(
+        operator, confirm=lambda _: agreed(), progress=lambda done: operator.progress((len(rows) + done) / count)
+    )
+    summary = {key: simulation.summary[key] for key in ("synthetic", "warnings")}
+    summary |= {"simulated": simulation.summary, "folder": str(folder), "days": rows, "estimate": None}
     with strategy_of(scenario) as strategy:
         for day, weight in zip(days.chosen, days.weights, strict=True):
             span, date = slice(days.starts[day], days.ends[day]), f"{scenario.local_times[days.starts[day]]:%Y-%m-%d}"
             first_step = int(scenario.group_of_rows(scenario.settings.control.step_s)[span.start])
-            part = replace(
-                operator,
-                confirm=lambda _: agreed(),
-                progress=lambda done: operator.progress((len(rows) + done) / count),
-            )
             excerpt = Excerpt(table.iloc[span], _Later(strategy, first_step))
-            ran = replay(_day(scenario, table, span), site, folder / date, scale, part, excerpt=excerpt).summary
-            summary |= {
-                key: ran[key] for key in ("status", "reason", "signal", "not_confirmed_off", "virtual", "speed")
-            }
-            if ran["status"] != "completed":
-                return summary | {"folder": str(folder), "days": rows, "estimate": None}
+            ran = replay(_day(scenario, table, span), site, folder / date, scale, operator_of_a_day, excerpt=excerpt)
+            summary |= {key: ran.summary[key] for key in (*NO_ENDING, "virtual", "speed", "power_scale")}
+            if summary["status"] != "completed":
+                return summary
             rows.append({"date": date, "weight": int(weight), **_gaps(folder / date, buy[span], sell[span])})
-    summary |= {
-        "folder": str(folder),
-        "days": rows,
-        "estimate": _total(scenario, simulation.summary, days, pd.DataFrame(rows)),
-    }
+    summary["estimate"] = _total(scenario, simulation.summary, days, pd.DataFrame(rows))
     (folder / "estimate.json").write_text(json.dumps(summary, indent=2), encoding="utf-8")
     shown.write(summary, scenario.settings.name, folder)
     return summary
@@ -103,12 +89,8 @@ def _day(scenario: Scenario, table: pd.DataFrame, span: slice) -> Scenario:
     """It starts at the state of charge that the year's simulation has then."""
     battery = scenario.settings.battery
     soc_kwh = table["soc_kwh"].iloc[span.start - 1] if span.start else battery.initial_kwh
-    day = scenario.with_keys(
-        battery={
-            "capacity_kwh": battery.capacity_kwh,
-            "initial_soc": min(float(soc_kwh) / (battery.model.capacity_kwh or 1), 1.0),
-        }
-    )
+    initial_soc = min(float(soc_kwh) / (battery.model.capacity_kwh or 1), 1.0)
+    day = scenario.with_keys(battery={"capacity_kwh": battery.capacity_kwh, "initial_soc": initial_soc})
     return replace(day, profiles=day.profiles.iloc[span], notes=())
 
 

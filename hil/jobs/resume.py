@@ -13,9 +13,10 @@ from hil.bench.site import Site, open_site
 from hil.control.actions import Action
 from hil.errors import InputError
 from hil.files import sha256_of
+from hil.jobs.replay import drive
+from hil.jobs.stored import Run
 from hil.records.reader import Record
 from hil.records.writer import Recorder
-from hil.runner import Run, drive
 from hil.scenario import Scenario
 
 

@@ -1,15 +1,13 @@
 """A replay from start to end: check, connect, replay, shut down, report."""
 
 import signal
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from hil.analysis.comparison import Comparison
 from hil.bench.access import Access, take
 from hil.bench.demand import Demand, demand_of, with_power_limits
 from hil.bench.limits import check_limits, compression_warnings
@@ -21,23 +19,12 @@ from hil.bench.site import Site, open_site
 from hil.control.choice import strategy_of
 from hil.control.deadline import Delayed, Planning
 from hil.control.strategies import Strategy
-from hil.loading import as_scenario
-from hil.records.reader import Record
+from hil.jobs.stored import Run, report
 from hil.records.writer import Recorder, check_unused, free_folder
-from hil.report import procedure
-from hil.report.replay import write_results
 from hil.scenario import Scenario
+from hil.scenario.loading import as_scenario
 from hil.studies.foresight import own_forecast
 from hil.studies.simulation import lossless, simulate
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """`summary` is what `hil run --json` prints. `table` is `hourly.csv`, indexed by UTC."""
-
-    summary: dict[str, Any]
-    table: pd.DataFrame
-    folder: Path
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,13 +86,13 @@ def replay(
     scenario = with_power_limits(scenario)
     demand, control = demand_of(scenario, site.bench.pv.vmp_v, scale), scenario.settings.control
     check_limits(scenario, demand, site.bench)
-    # The model's own planner needs no deadline, unless the scenario gives one.
-    timed = scenario.with_keys(control={"deadline_s": control.deadline_at(scale.speed)})
-    modelled = timed if control.strategy == "custom" else scenario
     warnings = compression_warnings(scenario, site.bench, scale)
     if excerpt:
         simulated, forecasts = excerpt.simulated, None
     else:
+        modelled = scenario
+        if control.strategy == "custom":  # our own planners need no deadline in the model, unless one is given
+            modelled = scenario.with_keys(control={"deadline_s": control.deadline_at(scale.speed)})
         simulation, forecasts = simulate(modelled), own_forecast(modelled)
         simulated, warnings = simulation.table.join(lossless(scenario)), simulation.summary["warnings"] + warnings
     for warning in warnings:
@@ -119,10 +106,8 @@ def replay(
             recorder.event("warning", warning)
         return recorder
 
-    strategy, start = (
-        excerpt.strategy if excerpt else strategy_of(scenario),
-        Position(scenario.settings.battery.initial_kwh),
-    )
+    strategy = excerpt.strategy if excerpt else strategy_of(scenario)
+    start = Position(scenario.settings.battery.initial_kwh)
     return drive(scenario, site, demand, start, begin, operator, Delayed(strategy, delay_s) if delay_s else strategy)
 
 
@@ -151,24 +136,3 @@ def drive(
 def _work(loop: Replay, start: Position, live: Live) -> None:
     live.recorder.note("error_limits", live.error_limits)
     loop.run(start, live)
-
-
-def report(folder: Path, ending: Mapping[str, Any] | None = None) -> Run:
-    """Write the results of a stored run. `ending` is given by a run whose disk may have had no room for it."""
-    record = Record(folder)
-    if ending:
-        record.meta["ending"] = ending
-    if record.meta["kind"] == "replay":
-        comparison = Comparison(record)
-        found, write = Run(comparison.summary, comparison.hourly, folder), partial(write_results, comparison)
-    else:
-        summary = procedure.summarise(record)
-        found = Run(summary, pd.DataFrame(summary["results"]["rows"]), folder)
-        write = partial(procedure.write_results, record, summary)
-    try:
-        write()
-    except OSError as error:
-        found.summary.setdefault("warnings", []).append(
-            f"no report was written ({error}); make room, then run hil report"
-        )
-    return found

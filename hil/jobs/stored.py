@@ -1,0 +1,67 @@
+"""A stored run: its results, its tables, and the files that are made from them."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hil.analysis.comparison import Comparison
+from hil.records.export import TABLES, export
+from hil.records.reader import Record
+from hil.report import procedure, replay
+
+
+class Run:
+    """`summary` is what `hil report --json` prints. `table` is a replay's hours, indexed by UTC, or a test's rows.
+
+    `samples`, `plans`, `events`, `instruments` and `inputs` are the store's tables.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self.folder, self._record = record.folder, record
+
+    @cached_property
+    def _comparison(self) -> Comparison | None:
+        return Comparison(self._record) if self._record.meta["kind"] == "replay" else None
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return self._comparison.summary if self._comparison else procedure.summarise(self._record)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return self._comparison.hourly if self._comparison else pd.DataFrame(self.summary["results"]["rows"])
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name not in TABLES:
+            raise AttributeError(f"a run has no {name!r}; it has summary, table, {', '.join(TABLES)}")
+        return pd.concat(self._record.chunks(name), ignore_index=True)
+
+    def export(self, folder: str | Path, formats: Sequence[str] = ("csv", "parquet")) -> list[Path]:
+        """Write each table to `folder`. No file is overwritten."""
+        return export(self._record, self.table.reset_index(drop=self.table.index.name is None), Path(folder), formats)
+
+
+def open_run(folder: str | Path) -> Run:
+    """Open the folder of a replay or a test, also one that is still going. Nothing in it is changed."""
+    return Run(Record(Path(folder)))
+
+
+def report(folder: Path, ending: Mapping[str, Any] | None = None) -> Run:
+    """Write the results of a stored run. `ending` is given by a run whose disk may have had no room for it."""
+    record = Record(folder)
+    if ending:
+        record.meta["ending"] = ending
+    run = Run(record)
+    try:
+        if run._comparison:
+            replay.write_results(run._comparison)
+        else:
+            procedure.write_results(record, run.summary)
+    except OSError as error:
+        run.summary.setdefault("warnings", []).append(
+            f"no report was written ({error}); make room, then run hil report"
+        )
+    return run

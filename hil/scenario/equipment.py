@@ -1,0 +1,169 @@
+"""The keys that describe a household's equipment, in a scenario or a fitted model."""
+
+import datetime
+from dataclasses import fields
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from hil.model.battery import Battery
+from hil.model.losses import LossCurve
+from hil.model.metering import Array, Connection
+from hil.schema import Efficiency, Fraction, NonNegative, Positive, Table
+
+
+class Loss(Table):
+    rated_kw: Positive
+    constant: float = 0.0
+    linear: float = 0.0
+    quadratic: float = 0.0
+
+    def curve(self, more_per_kw: float = 0.0) -> LossCurve:
+        return LossCurve(self.rated_kw, self.constant, self.linear, self.quadratic + more_per_kw * self.rated_kw)
+
+    def check(self) -> None:
+        self.curve()
+
+
+class PvLosses(Table):
+    """With a curve, `inverter_efficiency` is not used."""
+
+    loss: Loss | None = None
+    tracker_efficiency: Annotated[Positive, Field(le=1.05)] = 1.0  # meter error can put a fitted one above 1
+    standby_w: NonNegative = 0.0
+
+
+class BatteryLosses(Table):
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    charge_loss: Loss | None = None
+    discharge_loss: Loss | None = None
+    pack_loss_per_kw: Annotated[NonNegative, Field(le=0.1)] = 0.0
+    standby_w: NonNegative = 0.0
+    capacity_kwh: NonNegative = 0.0
+    capacity_factor: Annotated[Positive, Field(le=2)] = 1.0
+
+
+class FittedModel(Table):
+    """What `hil fit` writes. Its two tables replace those keys of the scenario that names it."""
+
+    format: Literal[1]
+    sources: tuple[str, ...] = ()
+    virtual: bool = False
+    pv: PvLosses = PvLosses()
+    battery: BatteryLosses = BatteryLosses()
+    sandia: dict[str, float] | None = None
+
+
+class PV(PvLosses):
+    peak_kw: NonNegative
+    inverter_efficiency: Efficiency = 0.9
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    tilt_deg: Annotated[float, Field(ge=0, le=90)] | None = None
+    azimuth_deg: Annotated[float, Field(ge=0, le=360)] | None = None
+
+    @property
+    def plane(self) -> dict[str, float]:
+        return self.model_dump(include={"latitude", "longitude", "tilt_deg", "azimuth_deg"}, exclude_none=True)
+
+    def ac_kw(self, dc_kw: Array) -> Array:
+        tracked_kw = dc_kw * self.tracker_efficiency
+        if self.loss:
+            ac_kw = np.minimum(self.loss.curve().output_kw(tracked_kw), self.loss.rated_kw)
+        else:
+            ac_kw = tracked_kw * self.inverter_efficiency
+        return np.where(ac_kw > 0, ac_kw, 0 - self.standby_w / 1000 if self.peak_kw else 0.0)
+
+    def check(self) -> None:
+        if 0 < len(self.plane) < 4:
+            raise ValueError("give latitude, longitude, tilt_deg and azimuth_deg together, or none of them")
+
+
+class Wind(Table):
+    amplification: NonNegative = 1.0
+    power_curve: str | None = None
+    hub_height_m: Positive | None = None
+    measured_height_m: Positive = 10.0
+    shear_exponent: Fraction = 1 / 7
+
+    @property
+    def speed_factor(self) -> float:
+        return float(((self.hub_height_m or self.measured_height_m) / self.measured_height_m) ** self.shear_exponent)
+
+
+class Storage(BatteryLosses):
+    capacity_kwh: NonNegative
+    power_kw: NonNegative | None = None
+    initial_soc: Fraction = 0.0
+    min_soc: Fraction = 0.0
+    max_soc: Fraction = 1.0
+    charge_power_kw: NonNegative | None = None
+    discharge_power_kw: NonNegative | None = None
+    wear_cost_per_kwh: NonNegative = 0.0
+    grid_charging: bool = True
+    reserve_kwh: NonNegative = 0.0
+    max_cycles_per_day: NonNegative | None = None
+
+    def check(self) -> None:
+        if self.min_soc > self.max_soc:
+            raise ValueError("min_soc is above max_soc; swap them")
+        window_kwh = (self.max_soc - self.min_soc) * self.capacity_kwh * self.capacity_factor
+        if self.capacity_kwh and self.reserve_kwh > window_kwh:
+            raise ValueError("reserve_kwh is part of capacity_kwh, and does not fit in it; lower it")
+        if self.pack_loss_per_kw and not (self.charge_loss or self.discharge_loss):
+            raise ValueError("pack_loss_per_kw adds to charge_loss and discharge_loss; give those too")
+
+    @property
+    def model(self) -> Battery:
+        keys = self.model_dump(include={field.name for field in fields(Battery)})
+        for key in ("charge_loss", "discharge_loss"):
+            keys[key] = (loss := getattr(self, key)) and loss.curve(self.pack_loss_per_kw)
+        keys["capacity_kwh"] *= self.capacity_factor
+        if self.capacity_kwh:  # the reserve is out of the strategies' reach
+            keys["min_soc"] = min(self.min_soc + self.reserve_kwh / keys["capacity_kwh"], self.max_soc)
+        return Battery(**keys, standby_kw=self.standby_w / 1000 if self.capacity_kwh else 0.0)
+
+    @property
+    def initial_kwh(self) -> float:
+        """An initial state that is left out is the bottom of the window."""
+        soc = self.initial_soc if "initial_soc" in self.model_fields_set else self.model.min_soc
+        return soc * self.model.capacity_kwh
+
+    @property
+    def peak_kw(self) -> float:
+        """The most power in either direction."""
+        return max(self.model.charge_limit_kw, self.model.discharge_limit_kw) if self.capacity_kwh else 0.0
+
+
+class WaterHeater(Table):
+    capacity_kwh: NonNegative = 0.0
+    power_kw: Positive | None = None
+
+
+class Outage(Table):
+    start: datetime.datetime
+    minutes: Annotated[int, Field(gt=0, le=10**7)]
+
+
+class GridConnection(Table):
+    import_limit_kw: NonNegative | None = None
+    export_limit_kw: NonNegative | None = None
+    curtail: bool = False
+    rectifier_efficiency: Efficiency | None = None
+    outages: tuple[Outage, ...] = ()
+
+    def check(self) -> None:
+        if self.rectifier_efficiency and self.export_limit_kw:
+            raise ValueError("a one-way rectifier exports nothing; remove export_limit_kw")
+
+    @property
+    def model(self) -> Connection:
+        return Connection(
+            self.import_limit_kw, 0.0 if self.rectifier_efficiency else self.export_limit_kw, self.curtail
+        )
+
+    @property
+    def curtails(self) -> bool:
+        return self.curtail or self.model.export_limit_kw is not None

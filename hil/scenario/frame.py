@@ -1,0 +1,99 @@
+"""A scenario's profiles on its time grid, with weather turned into power."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hil.errors import InputError
+from hil.model import pv
+from hil.model.metering import Array
+from hil.model.tariff import Tariff
+from hil.scenario.period import Read, outage_spans
+from hil.scenario.settings import Settings
+from hil.series.placing import place
+from hil.series.profile import stamp
+from hil.series.turbine import read_power_curve
+
+_WITH_HABITS = ("load", "hot_water", "neighbours", "price")
+_FORECAST_COLUMNS = {"load": "load_kw", "irradiance": "generation_kw", "price": "spot_per_kwh"}
+_AIR_WITHOUT_PROFILE_C = 20.0
+
+
+class Framer:
+    """`folder` is the scenario's. `notes` gathers what its user should know."""
+
+    def __init__(
+        self, settings: Settings, tariff: Tariff | None, times: pd.DatetimeIndex, step_s: int, folder: Path
+    ) -> None:
+        self._settings, self._tariff, self._times, self._step_s, self._folder = settings, tariff, times, step_s, folder
+        self.notes: list[str] = []
+
+    def frame(self, profiles: Mapping[str, Read], forecasts: Mapping[str, Read]) -> pd.DataFrame:
+        """The columns that `Scenario.profiles` describes."""
+        series = {name: self._placed(name, read) for name, read in profiles.items()}
+        wind_kw = self._wind_kw(series)
+        columns = self._columns(series, wind_kw)
+        if forecasts:
+            told = {name: self._placed(name, read) for name, read in forecasts.items()}
+            expected = self._columns(series | told, wind_kw)
+            columns |= {f"forecast_{column}": expected[column] for column in map(_FORECAST_COLUMNS.__getitem__, told)}
+        return pd.DataFrame(columns | {"outage": self._outage()}, index=self._times)
+
+    def _placed(self, name: str, read: Read) -> Array:
+        profile, entry, tariff = read.profile, read.entry, self._tariff
+        values, done = place(profile, entry, self._times, self._step_s, self._settings.timezone, name in _WITH_HABITS)
+        self.notes += done
+        if name in ("load", "hot_water") and values.min() < 0:
+            raise InputError(
+                f"{profile.source}: it is {values.min():g} kW at {stamp(self._times[int(values.argmin())])}; "
+                "give consumption alone, as positive values, or turn it round with scale = -1"
+            )
+        if profile.unit.name == "W/MWh" and not entry.yearly_kwh and entry.scale == 1:
+            self.notes.append(f"{profile.source}: this is a load of 1,000 kWh a year; set yearly_kwh for another")
+        currencies = profile.unit.currencies
+        if name == "price" and tariff and tariff.follows_spot and tariff.currency not in currencies and not entry.rate:
+            raise InputError(
+                f"{profile.source} is in {currencies[0]}, but the tariff in {tariff.currency}; "
+                f"set the profile's rate, in {tariff.currency} for one {currencies[0]}"
+            )
+        return values * (entry.rate or 1)
+
+    def _columns(self, series: Mapping[str, Array], wind_kw: Array) -> dict[str, Array]:
+        array, zeros = self._settings.pv, np.zeros(len(self._times))
+        irradiance_w_m2, cell_c = np.maximum(series.get("irradiance", zeros), 0), zeros + pv.STC_C
+        if array.plane:
+            middles = self._times + pd.Timedelta(seconds=self._step_s / 2)
+            air_c = series.get("temperature", zeros + _AIR_WITHOUT_PROFILE_C)
+            irradiance_w_m2, cell_c = pv.on_tilted_plane(middles, irradiance_w_m2, air_c, **array.plane)
+        pv_dc_kw = pv.dc_power_kw(array.peak_kw, irradiance_w_m2, cell_c)
+        return {
+            "load_kw": series["load"],
+            "generation_kw": array.ac_kw(pv_dc_kw) + wind_kw,
+            "pv_dc_kw": pv_dc_kw,
+            "wind_kw": wind_kw,
+            "hot_water_kw": series.get("hot_water", zeros),
+            "neighbours_kw": series.get("neighbours", zeros),
+            "irradiance_w_m2": irradiance_w_m2,
+            "cell_c": cell_c,
+            "spot_per_kwh": series.get("price", zeros + np.nan),
+        }
+
+    def _wind_kw(self, series: Mapping[str, Array]) -> Array:
+        wind = self._settings.wind
+        if not wind.power_curve:
+            return np.maximum(series.get("wind_power", np.zeros(len(self._times))), 0) * wind.amplification
+        speeds_m_s, powers_kw = read_power_curve(self._folder / wind.power_curve)
+        at_hub_m_s = series["wind_speed"] * wind.speed_factor
+        if beyond_h := (at_hub_m_s > speeds_m_s[-1]).sum() * self._step_s / 3600:
+            self.notes.append(f"for {beyond_h:.3g} h the wind is beyond the power curve, which counts as 0")
+        return np.asarray(np.interp(at_hub_m_s, speeds_m_s, powers_kw, left=0, right=0) * wind.amplification)
+
+    def _outage(self) -> Array:
+        times, outage = self._times, np.zeros(len(self._times))
+        for start, end in outage_spans(self._settings):
+            outage[within := (times >= start) & (times < end)] = 1
+            if not within.any():
+                self.notes.append(f"the outage at {stamp(start)} is outside the period")
+        return outage

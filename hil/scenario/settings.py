@@ -1,0 +1,164 @@
+"""The keys of a scenario file."""
+
+import datetime
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from hil.model.metering import Metering
+from hil.scenario.equipment import PV, GridConnection, Storage, WaterHeater, Wind
+from hil.schema import Fraction, NonNegative, Positive, Table, Zone, refuse
+from hil.series.source import ProfileSource
+
+_OF_A_PLANNED_BATTERY = {"reserve_kwh", "max_cycles_per_day", "wear_cost_per_kwh", "grid_charging"}
+
+
+class Profiles(Table):
+    load: ProfileSource
+    price: ProfileSource | None = None
+    irradiance: ProfileSource | None = None
+    temperature: ProfileSource | None = None
+    wind_power: ProfileSource | None = None
+    wind_speed: ProfileSource | None = None
+    hot_water: ProfileSource | None = None
+    neighbours: ProfileSource | None = None
+
+
+class Forecasts(Table):
+    load: ProfileSource | None = None
+    price: ProfileSource | None = None
+    irradiance: ProfileSource | None = None
+
+
+class Period(Table):
+    start: Annotated[datetime.date, Field(ge=datetime.date(1900, 1, 1), lt=datetime.date(2200, 1, 1))] | None = None
+    days: Annotated[Positive, Field(le=36600)] | None = None
+    step_min: Literal[1, 2, 3, 5, 10, 15, 20, 30, 60] | None = None
+
+
+class ModelChoice(Table):
+    file: str | None = None
+
+
+class Costs(Table):
+    """Investments, paid off as an annuity. A unit of wind is one of `wind.amplification`."""
+
+    pv_per_kw: NonNegative | None = None
+    battery_per_kwh: NonNegative | None = None
+    wind_per_unit: NonNegative | None = None
+    interest: Fraction = 0.0395
+    years: Positive = 10.0
+
+
+class TariffChoice(Table):
+    preset: str | None = None
+    file: str | None = None
+    metering: Metering = "net"
+
+    def check(self) -> None:
+        if self.preset and self.file:
+            raise ValueError("give either preset or file, not both")
+
+
+Method = Literal["tree", "continuous", "enumerate"]
+Forecast = Literal["perfect", "persistence", "learned", "file"]
+
+
+class Control(Table):
+    strategy: Literal["none", "self-consumption", "custom", Method] = "self-consumption"
+    controller: str | None = None
+    step_min: Literal[5, 6, 10, 12, 15, 20, 30, 60] = 60
+    horizon_h: Annotated[Positive, Field(le=1e6)] = 24.0
+    deadline_s: NonNegative | None = None
+    forecast: Forecast = "perfect"
+    forecast_error: Annotated[NonNegative, Field(le=5)] = 0.0
+    forecast_seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    terminal_value: Literal["auto", "none"] | float = "auto"
+
+    @field_validator("terminal_value", mode="before")
+    @classmethod
+    def _one_of_its_forms(cls, value: object) -> object:
+        if value not in ("auto", "none") and not (isinstance(value, int | float) and math.isfinite(value)):
+            raise refuse("should be 'auto', 'none' or a price per stored kWh")
+        return value
+
+    def check(self) -> None:
+        if self.strategy == "custom" and not self.controller:
+            raise ValueError("strategy 'custom' needs a controller, such as controller = 'mine.py:decide'")
+        if self.controller and "strategy" not in self.model_fields_set:
+            raise ValueError("a controller runs with strategy = 'custom'; add that")
+
+    @property
+    def plans(self) -> bool:
+        return self.strategy not in ("none", "self-consumption")
+
+    @property
+    def foresees(self) -> bool:
+        return self.forecast == "perfect" and not self.forecast_error
+
+    @property
+    def step_s(self) -> int:
+        return 60 * self.step_min
+
+    @property
+    def horizon_steps(self) -> int:
+        return max(math.ceil(self.horizon_h * 60 / self.step_min - 1e-9), 1)
+
+    def deadline_at(self, speed: float) -> float:
+        """In real seconds. A plan is of no use after its step."""
+        return min(self.step_s / speed, math.inf if self.deadline_s is None else self.deadline_s)
+
+
+class Settings(Table):
+    name: str = ""
+    timezone: Zone = "UTC"
+    period: Period = Period()
+    profiles: Profiles
+    pv: PV = PV(peak_kw=0)
+    wind: Wind = Wind()
+    battery: Storage = Storage(capacity_kwh=0, power_kw=0)
+    buffer_battery: Storage = Storage(capacity_kwh=0, power_kw=0)
+    water_heater: WaterHeater = WaterHeater()
+    costs: Costs = Costs()
+    tariff: TariffChoice = TariffChoice()
+    model: ModelChoice = ModelChoice()
+    grid: GridConnection = GridConnection()
+    control: Control = Control()
+    forecasts: Forecasts = Forecasts()
+
+    def check(self) -> None:
+        if self.pv.peak_kw and not self.profiles.irradiance:
+            raise ValueError("pv.peak_kw needs an irradiance profile; add profiles.irradiance")
+        if self.profiles.irradiance and "pv" not in self.model_fields_set:
+            raise ValueError("profiles.irradiance needs an array; add a [pv] table with peak_kw")
+        if self.profiles.temperature and not self.pv.plane:
+            raise ValueError("profiles.temperature needs pv.latitude, longitude, tilt_deg and azimuth_deg")
+        self._check_wind()
+        self._check_stores()
+        if self.period.step_min and self.control.step_min % self.period.step_min:
+            raise ValueError("period.step_min must divide control.step_min")
+        if self.control.forecast == "file" and self.forecasts == Forecasts():
+            raise ValueError("control.forecast = 'file' needs files; add forecasts.load, irradiance or price")
+        priced = self.tariff.preset or self.tariff.file
+        if self.grid.curtail and not priced:
+            raise ValueError("grid.curtail needs prices; add tariff.preset")
+        if self.control.plans and not priced:
+            raise ValueError(f"control.strategy {self.control.strategy!r} needs prices; add tariff.preset")
+
+    def _check_wind(self) -> None:
+        profiles, wind = self.profiles, self.wind
+        if profiles.wind_speed:
+            if profiles.wind_power or not (wind.power_curve and wind.hub_height_m):
+                raise ValueError("profiles.wind_speed needs wind.power_curve and wind.hub_height_m, and no wind_power")
+        elif unused := wind.model_fields_set - ({"amplification"} if profiles.wind_power else set()):
+            raise ValueError(f"wind.{min(unused)} has no profile to work on; add profiles.wind_speed, or remove it")
+
+    def _check_stores(self) -> None:
+        if self.water_heater != WaterHeater() and not self.profiles.hot_water:
+            raise ValueError("[water_heater] needs the draws; add profiles.hot_water")
+        if planned := self.buffer_battery.model_fields_set & _OF_A_PLANNED_BATTERY:
+            raise ValueError(f"buffer_battery only takes what is left over; keep {min(planned)} to [battery]")
+        on_one_bus = self.grid.outages or self.grid.rectifier_efficiency or self.buffer_battery.capacity_kwh
+        if self.tariff.metering == "gross" and (on_one_bus or self.profiles.hot_water or self.profiles.neighbours):
+            raise ValueError("gross metering keeps generation from the house; set tariff.metering = 'net'")
