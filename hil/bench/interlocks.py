@@ -64,7 +64,7 @@ class Interlocks:
             *self._missing(reading),
             *self._battery_response(battery_w, commands, now_s),
             *others,
-            *self._bms(reading, battery_w),
+            *self._bms(reading, power_w.get("battery_dc", battery_w)),
         ]
         self._since_s = {key: self._since_s.get(key, now_s) for key, _, _ in suspicions}
         lasting = [message for key, limit_s, message in suspicions if now_s - self._since_s[key] >= limit_s]

@@ -117,6 +117,8 @@ def _point(definition: Definition, place: str, point: Point) -> Iterator[str]:
         plain = [name for name, other in definition.points.items() if not other.minus]
         yield from _unknown(f"{place}.minus", "point", [point.minus], plain)
     if point.otherwise:
+        for key in sorted(point.otherwise.model_fields_set & {"minus", "fault_bits", "fault_codes"}):
+            yield f"{place}.otherwise.{key}: the outer point's holds for both; move this key there"
         yield from _point(definition, f"{place}.otherwise", point.otherwise)
 
 

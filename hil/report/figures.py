@@ -59,7 +59,8 @@ def power(run: Comparison, traces: Traces) -> go.Figure:
     return plot.update_layout(
         xaxis={"anchor": "y3"},
         yaxis={"domain": [0.46 if priced else 0.26, 1]},
-        yaxis2=AXIS | {"domain": [0.25, 0.42], "title": {"text": price, "font": {"size": 12}}, "visible": priced},
+        yaxis2=AXIS
+        | {"domain": [0.25, 0.42], "title": {"text": price, "font": {"size": 12}, "standoff": 14}, "visible": priced},
         yaxis3=AXIS | {"domain": [0, 0.21], "type": "category", "categoryarray": order, "dtick": 1},
     )
 
@@ -149,7 +150,7 @@ def gap(run: Comparison) -> go.Figure:
         causes["pv_conversion"] = "PV and wind conversion"
     amounts = [*(found[cause] for cause in causes), found["total"]]
     return plot.add_waterfall(
-        x=["<br>".join(wrap(label, 11)) for label in (*causes.values(), "Gap")],
+        x=["<br>".join(wrap(label, 10, break_long_words=False)) for label in (*causes.values(), "Gap")],
         y=amounts,
         text=[number(amount) for amount in amounts],
         textposition="outside",

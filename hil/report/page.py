@@ -13,7 +13,7 @@ from hil.report.text import TextTable
 # Told apart with the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#aa4499", "#d55e00", "#555555"
 
-AXIS = {"gridcolor": "#e6e6e6", "zerolinecolor": "#999999", "automargin": True}
+AXIS = {"gridcolor": "#e6e6e6", "zerolinecolor": "#999999", "automargin": True, "ticklabelstandoff": 4}
 # Naming the buttons leaves out the one that uploads a plot.
 _CONFIG = {"responsive": True, "displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
 _TEMPLATES = Environment(loader=PackageLoader("hil.report", "."), autoescape=True, undefined=StrictUndefined)

@@ -49,6 +49,7 @@ def of_weather(weather: Weather, path: Path, options: ReadOptions, quantity: Qua
         local_zone=datetime.timezone(datetime.timedelta(hours=round(weather.longitude / 15))),
         place=lambda _: str(path),
         facts={"format": weather.format, "columns": list(weather.table.columns), "timezone": str(times.tz)},
+        warnings=["timezone has no effect, since the file names its own"] if options.timezone else [],
     )
 
 

@@ -131,6 +131,8 @@ def parse_stamps(cells: Texts, order: str | None, place: Callable[[int], str]) -
     coded = dates.dictionary_encode()
     texts, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
     written = [_date_of(text) for text in texts]
+    if not order and _has_short_years_first(written):
+        written = [_Date(day=date.year, month=date.month, year=date.day) for date in written]
     month_first = (order or _order_of(written, texts, place(0))) == "month-first"
     days_s = []
     for code, date in enumerate(written):
@@ -154,6 +156,14 @@ def _date_of(text: str) -> _Date:
         return _Date(int(day), month, int(year))
     first, second, third = map(int, numbers)
     return _Date(third, second, first) if year_first else _Date(first, second, third, is_sure=False)
+
+
+def _has_short_years_first(dates: list[_Date]) -> bool:
+    """24-06-13, 24-06-14 and so on are neighbouring days, not the 24th of June in year after year."""
+    if not all(not date.is_sure and date.day > 12 and date.month <= 12 and 0 < date.year <= 31 for date in dates):
+        return False
+    firsts, lasts = [date.day for date in dates], [date.year for date in dates]
+    return len(set(lasts)) > len(set(firsts))
 
 
 def _order_of(dates: list[_Date], texts: list[str], place: str) -> str:

@@ -149,7 +149,9 @@ class PlantSpec(BaseModel):
 
     @field_validator("pv_to_battery_loss")
     @classmethod
-    def _idle_is_paid_once(cls, loss: Loss) -> Loss:
+    def _fits_a_hybrid(cls, loss: Loss, info: ValidationInfo) -> Loss:
+        if info.data.get("coupling") != "dc":
+            raise ValueError('only a hybrid has this path; add coupling = "dc", or remove this key')
         if loss.constant:
             raise ValueError("its constant must be 0: a hybrid inverter pays its idle loss on the other paths")
         return loss

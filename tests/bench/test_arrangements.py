@@ -3,14 +3,20 @@
 import json
 import shutil
 import sqlite3
+import tomllib
 from contextlib import closing
 
 import pytest
+import tomli_w
 
 import hil
+from hil.bench.config import BenchFile
+from hil.bench.demand import demand_of
+from hil.bench.limits import check_limits
 from hil.bench.rig import Rig
 from hil.bench.scale import Scale
 from hil.bench.site import open_site
+from hil.files import packaged
 from hil.jobs.replay import replay
 from hil.jobs.resume import resume
 from hil.records import writer
@@ -125,3 +131,14 @@ def test_a_battery_without_a_power_limit_gets_the_profiles_peak(replayed, short)
     assert run.summary["warnings"] == [
         "battery.power_kw is not given, so both sides use 4 kW, the peak of load and generation"
     ]
+
+
+def test_curtailment_needs_an_inverter_that_can_be_limited(short, write):
+    shipped = packaged("hil.instruments")["sunspec-pv"].read_text(encoding="utf-8")
+    unlimited = tomli_w.dumps({key: value for key, value in tomllib.loads(shipped).items() if key != "actions"})
+    scenario = short.with_keys(grid={"export_limit_kw": 1})
+    with open_site(None, scenario) as site:
+        keys = site.bench.model_dump(exclude_unset=True)
+    keys["instruments"]["pv_inverter"]["model"] = str(write("mine.toml", unlimited))
+    with pytest.raises(hil.InputError, match="with a limit action"):
+        check_limits(scenario, demand_of(scenario, 400, Scale()), BenchFile(**keys))

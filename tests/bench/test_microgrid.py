@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import hil
+from hil.analysis.status import status
 from hil.bench.commands import Commands
 from hil.bench.config import BenchFile
 from hil.bench.demand import wind_curve
@@ -66,6 +67,17 @@ def test_a_microgrid_covers_what_its_model_does(replayed, microgrid):
     assert min(measured["cover"].values()) > 0.2
     assert any("heats the rest afterwards" in warning for warning in run.summary["warnings"])
     assert virtual.energised() == []
+
+
+def test_a_lossy_buffer_gets_the_blame(replayed, microgrid):
+    priced = hil.load_scenario(microgrid.source, {"tariff.preset": "flat-eur"})
+    gap = replayed(priced, "ideal = true\nbuffer = { discharge_loss = { linear = 0.8 } }")[0].summary["gap"]
+    assert gap["buffer"] == pytest.approx(gap["total"], rel=0.2) and gap["total"] > 0.03
+
+
+def test_only_the_instrument_at_fault_is_shown_so(replayed, microgrid):
+    run, _ = replayed(microgrid, during=lambda virtual, _: virtual.inject("buffer_bms", "silent"), top="recover_s = 0")
+    assert [name for name, health in status(run.folder)["instruments"].items() if health != "ok"] == ["buffer_bms"]
 
 
 def test_a_faulty_buffer_stops_the_run_which_then_resumes(replayed, microgrid):

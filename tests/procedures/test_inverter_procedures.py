@@ -2,6 +2,7 @@
 
 import math
 
+import pandas as pd
 import pytest
 
 import hil
@@ -46,6 +47,7 @@ def test_each_point_of_the_map_is_the_plants(write, tmp_path, plant, monkeypatch
         rows = run_procedure(Efficiency(loads=(0.05, 0.5, 1)), site, tmp_path / "test").table
     assert ((rows["efficiency"] - truths).abs() < rows["uncertainty"]).all()
     assert rows["valid"].all() and rows["uncertainty"].max() < 0.02
+    assert set(pd.read_csv(tmp_path / "test/results.csv")["bench"]) == {"virtual"}
     assert len(rows) == (27 if "supply" in plant else 18)
 
 

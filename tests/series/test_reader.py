@@ -146,6 +146,13 @@ def test_where_numbered_hours_start(read, hours, stamps, start_h, warning):
     assert [warning in text for text in profile.warnings] == ([True] if warning else [])
 
 
+@pytest.mark.parametrize("form", ["%y-%m-%d", "%d-%m-%y", "%m/%d/%y"])
+def test_two_digit_years(read, form):
+    times = pd.date_range("2024-06-13", periods=72, freq="h", tz=ZONE)
+    profile = read("time,kW\n" + "".join(f"{time:{form} %H:%M},1\n" for time in times))
+    assert (profile.start, len(profile.values)) == (times[0], 72)
+
+
 def test_a_minimum_is_no_minute(read):
     rows = "".join(f"\n2024,6,{day},7,20" for day in (1, 2, 3))
     assert read(f"Year,Month,Day,Min,Max (°C){rows}", column="Max").start == JUNE
