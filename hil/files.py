@@ -2,12 +2,21 @@
 
 import codecs
 import hashlib
+import re
 import tomllib
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from hil.errors import InputError
+
+_TOML_SLIPS = {
+    r'"[^"]*\\': "write a path with / or in single quotes",
+    r"=\s*-?\d+,\d": "write a decimal point, not a comma",
+    "[“”„’]": "use plain quotes",
+    r"=\s*\d\d?[./]\d\d?[./]\d": "write a date as 2024-10-25",
+    r"=\s*(?!true|false)[^\W\d]": "put text in quotes, and write true and false in lower case",
+}
 
 
 def read_bytes(path: Path) -> bytes:
@@ -35,10 +44,21 @@ def decode(raw: bytes, source: object) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    raw = read_bytes(path)
     try:
-        return tomllib.loads(decode(read_bytes(path), path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        return tomllib.loads(text := decode(raw, path))
+    except (InputError, tomllib.TOMLDecodeError) as error:
+        if path.suffix.lower() != ".toml":
+            raise InputError(f"{path} is no TOML file; hil init writes a scenario and a bench file") from None
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path}: not valid TOML: {error}{_toml_remedy(text, str(error))}") from None
+
+
+def _toml_remedy(text: str, error: str) -> str:
+    number = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1] if number else ""
+    return next((f"; {remedy}" for pattern, remedy in _TOML_SLIPS.items() if re.search(pattern, line)), "")
 
 
 def packaged(package: str, folder: str = "") -> dict[str, Path]:

@@ -76,7 +76,10 @@ def _explain(model: type[BaseModel], problem: ErrorDetails) -> str:
         case "value_error":
             return str(problem["ctx"]["error"])
         case "model_type":
-            return f"should be a table of keys, not {problem['input']!r}"
+            keys = ", ".join(_keys_beside(model, (*problem["loc"], "")))
+            return f"should be a table of keys, not {problem['input']!r}; its keys are {keys}"
+        case "tuple_type":
+            return f"should be a list in brackets, such as [{problem['input']!r}]"
     return f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}"
 
 

@@ -79,7 +79,7 @@ def hil_command(tmp_path, monkeypatch):
     def run(*arguments):
         monkeypatch.chdir(tmp_path)
         monkeypatch.setattr(sys, "argv", ["hil", *map(str, arguments)])
-        monkeypatch.setattr(output, "_told", set())
+        monkeypatch.setattr(output, "shown", output.Shown())
         with redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()) as err, pytest.raises(SystemExit) as ended:
             main()
         return subprocess.CompletedProcess(arguments, ended.value.code or 0, out.getvalue(), err.getvalue())

@@ -1,6 +1,7 @@
 """A stored replay set against its simulation."""
 
 import math
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,6 @@ from hil.analysis.paths import PATHS
 from hil.control.deadline import tally
 from hil.model.metering import Array
 from hil.model.summary import FLOWS
-from hil.records.layout import NO_ENDING
 from hil.records.reader import Record
 
 _EFFICIENCY_COLUMNS = pd.Index(["in_kwh", "out_kwh", "hours", "model", "measured", "uncertainty"])
@@ -87,17 +87,29 @@ class Comparison:
         late_rows = np.isin(scenario.group_of_rows(scenario.settings.control.step_s)[:count], missed)
         return gap.explain(scenario, self.measured, self.simulated, late_rows, self.record.meta["initial_soc_kwh"])
 
+    def _doubts(self, efficiency: Mapping[str, Mapping[str, float | None]]) -> Iterator[str]:
+        """What the measurements show to be wrong with the bench."""
+        for path, found in efficiency.items():
+            if (found["measured"] or 0) > 1.0005:  # a lossless path reads a rounding error above 1
+                yield f"the {path} efficiency is above 100 %; check the meters' wiring, scale and ranges"
+        grid, step_h, spreads = self.scenario.settings.grid.model, self.scenario.step_h, self.uncertainties()
+        for flow, limit_kw in (("import", grid.import_limit_kw), ("export", grid.export_limit_kw)):
+            if limit_kw is not None:
+                over_kwh = (self.measured[f"{flow}_kwh"] - limit_kw * step_h).clip(0).sum()
+                if over_kwh > (spreads[f"{flow}_kwh"] or 0):
+                    yield f"the measured {flow} was {over_kwh:.3g} kWh above the limit of {limit_kw:g} kW"
+        expected_kwh, measured_kwh = (side["generation_kwh"].to_numpy() for side in (self.simulated, self.measured))
+        bright = expected_kwh > expected_kwh.max(initial=0) / 10
+        if dead_h := step_h * (bright & (measured_kwh < expected_kwh / 10)).sum():
+            yield f"for {dead_h:.3g} h the generation was under a tenth of the model's; check the inverter"
+
     @cached_property
     def summary(self) -> dict[str, Any]:
         meta, scenario = self.record.meta, self.scenario
-        ending = meta.get("ending") or NO_ENDING
         efficiency = {path: self.overall_efficiency(path) for path in PATHS}
-        warnings = self.events["message"][self.events["level"] == "warning"].tolist()[:_MOST_WARNINGS]
-        for path, found in efficiency.items():
-            if (found["measured"] or 0) > 1.0005:  # a lossless path reads a rounding error above 1
-                warnings.append(f"the {path} efficiency is above 100 %; check the meters' wiring, scale and ranges")
+        told = self.events["message"][self.events["level"] == "warning"].tolist()
         return {
-            **ending,
+            **self.record.ending,
             "virtual": meta["virtual"],
             "synthetic": scenario.synthetic,
             "folder": str(self.record.folder),
@@ -112,7 +124,7 @@ class Comparison:
             "efficiency": efficiency,
             "deadline": tally(self.plans.itertuples()),
             "forecasts": meta.get("forecasts"),
-            "warnings": warnings,
+            "warnings": [*told[:_MOST_WARNINGS], *self._doubts(efficiency)],
         }
 
     @cached_property

@@ -7,6 +7,8 @@ from typing import Any
 from hil.analysis.energies import ENERGY_NAMES
 from hil.analysis.paths import PATH_NAMES
 from hil.errors import InputError
+from hil.records.reader import Record
+from hil.scenario.settings import Settings
 
 Summary = Mapping[str, Any]
 
@@ -29,7 +31,7 @@ def differences(a: Summary, b: Summary) -> list[dict[str, Any]]:
     """B minus A. The two are taken as independent; on the same meters, part of their errors would cancel."""
     kinds = [run.get("test", "replay") for run in (a, b)]
     if kinds[0] != kinds[1]:
-        raise InputError(f"{a['folder']} is a {kinds[0]} run and {b['folder']} a {kinds[1]} run; name two of a kind")
+        raise InputError(f"{a['folder']} ({kinds[0]}) and {b['folder']} ({kinds[1]}) are unlike; name two of a kind")
     first, second, rows = _figures(a), _figures(b), []
     if not first.keys() & second.keys():
         raise InputError(f"{a['folder']} and {b['folder']} have no measured figure in common; name two finished runs")
@@ -41,3 +43,36 @@ def differences(a: Summary, b: Summary) -> list[dict[str, Any]]:
         values = {"a": value_a, "a_uncertainty": spread_a, "b": value_b, "b_uncertainty": spread_b}
         rows.append({"name": name, **values, "difference": difference, "uncertainty": spread, "exceeds": exceeds})
     return rows
+
+
+def unlike(a: Record, b: Record) -> list[str]:
+    """Warnings of what sets two runs apart, other than their benches."""
+    found = []
+    for record in (a, b):
+        if "bench" in record.meta and (status := record.ending["status"]) != "completed":
+            found.append(f"{record.folder} is {status}, so its figures cover only a part")
+    first, second = _conditions(a), _conditions(b)
+    if keys := [key for key in first | second if first.get(key) != second.get(key)]:
+        found.append(f"the runs also differ in {', '.join(keys)}")
+    return found
+
+
+def _conditions(record: Record) -> dict[str, object]:
+    """What was played, and how. A file counts by its content, not by its name."""
+    meta = record.meta
+    found: dict[str, object] = {f"the {each.name} data": each.sha256 for each in record.inputs()[1:]}
+    found |= {key: value for key, value, _ in meta.get("outcome", {}).get("results", {}).get("settings", ())}
+    if "scenario" in meta:
+        found |= {"--speed": meta["speed"], "--power-scale": meta["power_scale"]}
+        found |= _flat(Settings.model_validate(meta["scenario"]).model_dump(exclude={"name"}))
+    return found
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, object]:
+    found: dict[str, object] = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and not key.endswith("loss"):
+            found |= _flat(value, f"{prefix}{key}.")
+        elif key != "file":
+            found[f"{prefix}{key}"] = value
+    return found

@@ -116,12 +116,12 @@ def _with_powers(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 
 def _of_replay(run: Comparison) -> list[pd.DataFrame]:
-    """A point for each band of power in which a path ran for a while."""
-    settings, scale, frames = run.scenario.settings, 1000 * run.record.meta["power_scale"], []
+    """A point for each band of power in which a path ran for a while, scaled back to the scenario's powers."""
+    settings, w_per_kw, frames = run.scenario.settings, 1000 / run.record.meta["power_scale"], []
     for path in PATHS:
         bins = run.efficiency_by_power(path)
         if len(bins := bins[bins["hours"] > 0.05 * run.record.meta["speed"]]) >= 3:
-            powers = {f"{end}put_w": 1000 * bins[f"{end}_kwh"] / bins["hours"] for end in ("in", "out")}
+            powers = {f"{end}put_w": w_per_kw * bins[f"{end}_kwh"] / bins["hours"] for end in ("in", "out")}
             rated_kw = settings.pv.peak_kw if path == "pv" else settings.battery.peak_kw
-            frames.append(pd.DataFrame(powers).assign(path=path, level="Vnom", rated_w=rated_kw * scale))
+            frames.append(pd.DataFrame(powers).assign(path=path, level="Vnom", rated_w=1000 * rated_kw))
     return frames

@@ -46,7 +46,8 @@ def _state(meta: dict[str, Any], last_unix_s: float) -> str:
 
 def _pace(samples: pd.DataFrame) -> float | None:
     """The computer's seconds for each second of the profiles. The built-in bench runs as fast as it can."""
-    replayed = samples[samples["profile_row"].notna()]
+    # A resumed run starts up again, and the time before that says nothing.
+    replayed = samples[samples["profile_row"].notna()[::-1].cummin()[::-1]]
     if len(replayed) < 2:
         return None
     real_s, profile_s = (replayed[key].iloc[-1] - replayed[key].iloc[0] for key in ("unix_s", "time_s"))

@@ -7,15 +7,17 @@ from pathlib import Path
 from hil.bench.checkup import if_the_computer_dies, require_fit
 from hil.bench.config import Peaks
 from hil.bench.energising import Energising
-from hil.bench.lock import folder_locked, locked
+from hil.bench.lock import locked
 from hil.bench.operator import Operator
 from hil.bench.rig import Rig
 from hil.bench.site import Site
 from hil.bench.trace import WireLog
 from hil.errors import InputError
 from hil.records.layout import TRACE
+from hil.records.lock import folder_locked
 from hil.records.writer import Recorder, claim
 from hil.scenario import Input
+from hil.wording import span
 
 
 class Access:
@@ -57,7 +59,7 @@ def take(site: Site, peaks: Peaks, duration_s: float | None, operator: Operator)
         if not site.builtin:
             for line in if_the_computer_dies(bench):
                 operator.tell(line)
-            how_long = f" for about {duration_s / 3600:.3g} h" if duration_s else ""
+            how_long = f" for about {span(duration_s)}" if duration_s else ""
             if not operator.confirm(f"Energise {bench.name}{how_long}?"):
                 raise InputError(f"{bench.name} was not energised: it needs your consent; pass --yes (yes=True)")
         yield Access(site, rig, asked_to_stop, wire, stack)

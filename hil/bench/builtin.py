@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from hil.bench.demand import demand_of, with_power_limits
+from hil.bench.ideal import ideal_keys
 from hil.bench.scale import Scale
+from hil.errors import InputError
 from hil.scenario import Scenario
 from hil.scenario.equipment import Storage
 from hil.scenario.loading import load_scenario
@@ -13,10 +15,12 @@ from hil.schema import parse
 from hil.virtual.bench import VirtualBench
 from hil.virtual.spec import PlantSpec
 
+VIRTUAL_NAME = "the virtual bench"
 _MODULE_KWH, _MODULE_A, _MOST_MODULES = 3.552, 37, 16
 _SOC_MIN, _SOC_MAX = 0.1, 0.93
 _PACK_MIN_V, _PACK_MAX_V = 44.0, 54.0
 _MOST_W = {"pack": 15_000, "supply": 8_000, "cycler": 8_000}
+_FIXED_TIMERS_S = {"victron-ess": 60, "sma-storage": 300}
 # Room for any initial state of the example's battery, without first moving the pack.
 _UNSIZED = {"modules": 10}
 
@@ -25,30 +29,34 @@ def plant_for(scenario: Scenario | None, scale: Scale, table: Mapping[str, Any],
     """Inverters and a pack that fit the scenario; the `[virtual]` table has the last word."""
     own = dict(table)
     ideal = own.pop("ideal") if isinstance(own.get("ideal"), bool) else False
-    if ideal:
-        own = _ideal(scenario or load_scenario()) | own
-    if not scenario:
-        return parse(PlantSpec, _UNSIZED | own, f"{source}: virtual")
+    spec = parse(PlantSpec, _merged(_sized(scenario, scale, own) if scenario else _UNSIZED, own), f"{source}: virtual")
+    if not ideal:
+        return spec
+    keys = _merged(spec.model_dump(exclude_unset=True), ideal_keys(scenario or load_scenario(), scale, spec))
+    return parse(PlantSpec, _merged(keys, own), f"{source}: virtual")
+
+
+def _sized(scenario: Scenario, scale: Scale, own: Mapping[str, Any]) -> dict[str, Any]:
     scenario = with_power_limits(scenario)
     settings, demand = scenario.settings, demand_of(scenario, 400, scale)
     pv_w = max(settings.pv.peak_kw * 1000 * scale.power, float(demand.pv_w.max()))
     most_w = _MOST_W.get(str(own.get("storage")), _MOST_W["pack"])
-    sized: dict[str, Any] = _store(settings.battery, scale, own, most_w) | {"pv_rated_w": min(max(pv_w, 1000), 15_000)}
+    sized = _store(settings.battery, scale, own, most_w) | {"pv_rated_w": min(max(pv_w, 1000), 15_000)}
     sized["backup"] = bool(demand.outage.any())
     if demand.wind_w.any():
         sized["wind"] = {"rated_w": min(max(math.ceil(demand.wind_w.max()), 1000), 15_000)}
-        sized["wind"] |= {"loss": {}} if ideal else {}
     if demand.buffer_w:
         sized["buffer"] = _store(settings.buffer_battery, scale, own.get("buffer"), _MOST_W["pack"])
-        sized["buffer"] |= _losses(settings.buffer_battery) if ideal else {}
-    return parse(PlantSpec, _merged(sized, own), f"{source}: virtual")
+    return sized
 
 
 def _merged(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    return dict(keys) | {
-        key: keys[key] | value if isinstance(value, dict) and isinstance(keys.get(key), dict) else value
-        for key, value in changes.items()
-    }
+    """A table takes the changes key by key, but a loss curve is replaced whole."""
+    merged = dict(keys) | dict(changes)
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(keys.get(key), dict) and not key.endswith("loss"):
+            merged[key] = keys[key] | value
+    return merged
 
 
 def _store(battery: Storage, scale: Scale, own: object, most_w: float) -> dict[str, Any]:
@@ -64,11 +72,6 @@ def _store(battery: Storage, scale: Scale, own: object, most_w: float) -> dict[s
     return {"modules": modules, "battery_rated_w": min(max(power_w, 1000), most_w), "initial_soc": initial_soc}
 
 
-def _losses(battery: Storage) -> dict[str, Any]:
-    efficiencies = {"charge_loss": battery.charge_efficiency, "discharge_loss": battery.discharge_efficiency}
-    return {key: {"linear": 1 / efficiency - 1} for key, efficiency in efficiencies.items()}
-
-
 def _pack(modules: int, rated_w: float) -> dict[str, float]:
     return {
         "capacity_kwh": round(modules * _MODULE_KWH, 3),
@@ -80,34 +83,18 @@ def _pack(modules: int, rated_w: float) -> dict[str, float]:
     }
 
 
-def _ideal(scenario: Scenario) -> dict[str, Any]:
-    """The plant that equals the scenario's model, seen through meters without error."""
-    absent = (
-        "meter_error",
-        "pv_loss_per_100_v",
-        "battery_loss_per_v",
-        "standby_w",
-        "pv_standby_w",
-        "dead_time_s",
-        "lag_s",
-        "tracker_s",
-        "module_resistance_ohm",
-    )
-    losses = _losses(scenario.settings.battery) | {
-        "pv_loss": {"linear": 1 / scenario.settings.pv.inverter_efficiency - 1}
-    }
-    return losses | dict.fromkeys(absent, 0.0) | {"tracker_efficiency": 1.0, "flat_ocv": True}
-
-
-def describe(virtual: VirtualBench, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The bench file of a running virtual bench."""
+def describe(virtual: VirtualBench, changes: Mapping[str, Any], array_w: float = 0.0) -> dict[str, Any]:
+    """The bench file of a running virtual bench. `array_w` matters where the PV inverter is smaller."""
     spec = virtual.spec
     instruments = {name: table | {"spacing_s": 0.0} for name, table in virtual.instruments.items()}
     # A higher string voltage lets a larger array fit the emulator's 15 A.
-    lowest_v = min(max(300.0, math.ceil(spec.pv_rated_w / 120) * 10.0), 780.0)
+    lowest_v = min(max(300.0, math.ceil(max(spec.pv_rated_w, array_w) / 120) * 10.0), 780.0)
+    timer_s, tick_s = _FIXED_TIMERS_S.get(spec.models.inverter, math.inf), changes.get("tick_s")
+    if isinstance(tick_s, int | float) and tick_s >= timer_s:
+        raise InputError(f"tick_s: a {spec.models.inverter} drops its setpoint after {timer_s} s; give less than that")
     keys: dict[str, Any] = {
-        "name": "the virtual bench",
-        "tick_s": 30.0 if spec.models.inverter == "victron-ess" else 60.0,  # its timer is fixed at 60 s
+        "name": VIRTUAL_NAME,
+        "tick_s": min(60.0, timer_s / 2),
         "start_up_s": 3.0,
         "settle_s": 3.0 if spec.dead_time_s or spec.lag_s or spec.tracker_s else 0.05,
         "grid": {"phases": spec.phases, "voltage_max_v": 300.0, "islanding": spec.backup},

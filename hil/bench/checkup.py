@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
+from hil.bench.builtin import VIRTUAL_NAME
 from hil.bench.config import BenchFile, Peaks
 from hil.bench.demand import demand_of, with_power_limits
 from hil.bench.limits import check_limits, compression_warnings
@@ -57,7 +58,8 @@ def _examine(rig: Rig, name: str, peaks: Peaks | None, timed: bool) -> Finding:
             for point in part.channels:
                 part.ranges(point, *peaks[point])
     except BenchError as error:
-        problem = f"{error}; check its address, model and cable"
+        virtual = rig.bench.name == VIRTUAL_NAME
+        problem = f"{error}; {'start hil virtual again' if virtual else 'check its address, model and cable'}"
     except InputError as error:
         problem = str(error)
     with suppress(BenchError):  # an analyzer need not have readings before it is set up

@@ -100,7 +100,8 @@ def main() -> None:
         if not (reason := _watch(run_pid)):
             return
         unconfirmed = rig.shut_down()
-    print(f"{time.ctime()}: {reason}; not confirmed off: {unconfirmed or 'nothing'}", file=sys.stderr)
+    outcome = f"NOT CONFIRMED OFF: {unconfirmed}" if unconfirmed else "every output was confirmed off"
+    print(f"{time.ctime()}: {reason}; {outcome}", file=sys.stderr)
     from hil.records.writer import Recorder  # late, since pandas would slow every start
 
     with Recorder(folder) as recorder:

@@ -22,7 +22,7 @@ from hil.model.metering import deficit_and_surplus, house_powers
 from hil.scenario import Scenario
 
 _MAKE_UP_H = 1 / 60  # an island that has run below its floor wins that back in this time
-_AT_LIMIT = 0.97
+_AT_LIMIT, _STANDBY_KW = 0.97, 0.03  # at a limit of 0, an inverter measures its standby draw
 _LEAST_CONVERSION = 0.7  # near rest, a hybrid's measured efficiency says little
 
 
@@ -80,28 +80,26 @@ class House:
         elif before.outage:
             household_kw = profile_kw
 
-        limit_kw = self._generation_limit_kw(now, household_kw) if self._curtails or outage else math.inf
-        if not outage and generation_kw > _AT_LIMIT * self._limit_kw and limit_kw > self._limit_kw:
-            generation_kw = max(generation_kw, float(self._expected_kw[row]))  # what a higher limit will let through
-        generation_kw, self._limit_kw = min(generation_kw, limit_kw), limit_kw
-
-        element_kw = self._element_kw(now, generation_kw - household_kw)
+        if self._metering == "gross":
+            element_kw, shares = 0.0, self._gross(now, household_kw, generation_kw)
+        else:
+            generation_kw = self._net_generation_kw(now, household_kw, generation_kw)
+            element_kw = self._element_kw(now, generation_kw - household_kw)
+            shares = self._shares(now, household_kw + element_kw, generation_kw)
         self.heater_kwh += (element_kw - self._draw_kw[row]) * now.hold_h
-        own_kw = household_kw + element_kw
-        deficit_kw, surplus_kw = deficit_and_surplus(np.array(own_kw), np.array(generation_kw), self._metering)
-        shares = self._shares(now, float(deficit_kw), float(surplus_kw))
         load_kw = profile_kw + element_kw
         if outage:
             load_kw = self._island_load_kw(now, load_kw, generation_kw, shares)
 
-        battery_w, wind_w = shares.battery_kw * w_per_kw, min(float(demand.wind_w[row]), limit_kw * w_per_kw)
-        if self._bench.hybrid and battery_w < 0 and not blind:
-            battery_w = -self._hybrid_discharge_w(-battery_w, now.reading)
+        battery_w, limit_w = shares.battery_kw * w_per_kw, self._limit_kw * w_per_kw
+        wind_w = min(float(demand.wind_w[row]), limit_w)
+        if self._bench.hybrid and not blind:
+            battery_w = self._hybrid_setpoint_w(battery_w, now.reading)
         return Commands(
             demand.curve(row),
             load_kw * w_per_kw,
             battery_w,
-            pv_limit_w=limit_kw * w_per_kw - wind_w if self._curtails or outage else None,
+            pv_limit_w=limit_w - wind_w if self._curtails or outage else None,
             wind=wind_curve(wind_w, self._bench),
             buffer_w=shares.buffer_kw * w_per_kw,
             heater_w=element_kw * w_per_kw,
@@ -114,15 +112,31 @@ class House:
         curve, load_w = self._demand.curve(now.row), float(self._demand.load_w[now.row])
         return before._replace(curve=curve, load_w=load_w, battery_w=0, buffer_w=0, heater_w=0, outage=False)
 
-    def _generation_limit_kw(self, now: Moment, household_kw: float) -> float:
-        """Curtailment hides the surplus, so leave room for all that the stores would take."""
+    def _is_held_back(self, generation_kw: float) -> bool:
+        return generation_kw > _AT_LIMIT * self._limit_kw - _STANDBY_KW
+
+    def _gross(self, now: Moment, household_kw: float, generation_kw: float) -> Shares:
+        """Sets the generation's limit too. Only the battery and the grid take it, so the battery comes first."""
+        if self._is_held_back(generation_kw):
+            generation_kw = max(generation_kw, float(self._expected_kw[now.row]))
+        shares = self._shares(now, household_kw, generation_kw)
+        self._limit_kw = max(self._allowed(shares, now.reading).battery_kw, 0) + float(self._export_caps_kw[now.row])
+        return shares
+
+    def _net_generation_kw(self, now: Moment, household_kw: float, generation_kw: float) -> float:
+        """Sets the generation's limit, and gives what will come through it."""
         demand, row = self._demand, now.row
-        offered_kw = float(demand.pv_w[row] + demand.wind_w[row]) / self._w_per_kw
-        own_kw = 0.0
-        if self._metering == "net":
+        outage, limit_kw = bool(demand.outage[row]), math.inf
+        if self._curtails or outage:
+            # Curtailment hides the surplus, so leave room for all that the stores would take.
+            offered_kw = float(demand.pv_w[row] + demand.wind_w[row]) / self._w_per_kw
             own_kw = max(household_kw, 0) + self._element_kw(now, offered_kw - household_kw)
-        stores_kw = sum(max(kw, 0) for kw in self._allowed(self._shares(now, 0.0, offered_kw), now.reading))
-        return own_kw + stores_kw + (0.0 if demand.outage[row] else float(self._export_caps_kw[row]))
+            stores_kw = sum(max(kw, 0) for kw in self._allowed(self._shares(now, 0.0, offered_kw), now.reading))
+            limit_kw = own_kw + stores_kw + (0.0 if outage else float(self._export_caps_kw[row]))
+        if not outage and self._is_held_back(generation_kw) and limit_kw > self._limit_kw:
+            generation_kw = max(generation_kw, float(self._expected_kw[row]))
+        self._limit_kw = limit_kw
+        return min(generation_kw, limit_kw)
 
     def _element_kw(self, now: Moment, surplus_kw: float) -> float:
         """Spread over the rest of the profile step, as in the model, and within what the AC load can play."""
@@ -132,7 +146,9 @@ class House:
         spare_kw = (self._most_load_w - self._demand.load_w[now.row]) / self._w_per_kw
         return float(min(heater.step(surplus_kw, self._draw_kw[now.row], now.row_left_h), spare_kw))
 
-    def _shares(self, now: Moment, deficit_kw: float, surplus_kw: float) -> Shares:
+    def _shares(self, now: Moment, load_kw: float, generation_kw: float) -> Shares:
+        sides_kw = deficit_and_surplus(np.array(load_kw), np.array(generation_kw), self._metering)
+        deficit_kw, surplus_kw = map(float, sides_kw)
         battery_kw = self._battery.setpoint_kw(
             now.action, deficit_kw, surplus_kw, now.soc_kwh, now.hold_h, self._floor_kwh
         )
@@ -157,9 +173,11 @@ class House:
         given_kw = generation_kw - sum(min(kw, 0) for kw in self._allowed(shares, now.reading))
         return min(wanted_kw, max(given_kw - owed_kw, 0))
 
-    def _hybrid_discharge_w(self, ac_w: float, reading: Reading) -> float:
+    def _hybrid_setpoint_w(self, ac_w: float, reading: Reading) -> float:
         """A hybrid's setpoint is DC power, and PV has the first claim on its AC side."""
-        house = house_powers(reading.power_w)
+        house, most_w = house_powers(reading.power_w), 1000 * (self._bench.limits.inverter_power_kw or math.inf)
         pv_w = house.generation - reading.power_w.get("wind_ac", 0.0)
-        room_w = max(1000 * (self._bench.limits.inverter_power_kw or math.inf) - pv_w, 0)
-        return float(min(min(ac_w, room_w) / max(house.conversion, _LEAST_CONVERSION), self._demand.battery_w))
+        if ac_w > 0:
+            return float(min(ac_w, pv_w + most_w))
+        dc_w = min(-ac_w, max(most_w - pv_w, 0)) / max(house.conversion, _LEAST_CONVERSION)
+        return -float(min(dc_w, self._demand.battery_w))

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from hil.bench.commands import Commands
 from hil.bench.config import BenchFile
@@ -15,6 +15,9 @@ _WRONG_WAY_S = 1.0
 _SOC_MARGIN = 0.03
 # A reading disagrees with what is expected when it is off by this share of it, plus this share of the rating.
 _OF_EXPECTED, _OF_RATING, _LEAST_W = 0.25, 0.02, 60.0
+_OVERLOAD = 1.05
+
+Suspicion = tuple[str, float, str]  # its key, for how many seconds it may last, and its message
 
 
 class _Envelope:
@@ -40,7 +43,6 @@ class Interlocks:
         self._has_soc = bench.has_soc
         self._since_s: dict[str, float] = {}
         self._battery, self._load = _Envelope(bench.response_s), _Envelope(bench.settle_s)
-        self._last_pv: dict[str, tuple[float, float]] = {}
         self._last_soc, self._unseen_kwh, self._last_s = math.nan, 0.0, math.nan
         self.inverters_follow = True
         self._buffer = Interlocks(bench.buffer) if bench.buffer_pack else None
@@ -54,9 +56,7 @@ class Interlocks:
         if problems:
             raise BenchError("; ".join(problems))
 
-    def _problems(
-        self, reading: Reading, commands: Commands, now_s: float, others: Iterable[tuple[str, float, str]]
-    ) -> list[str]:
+    def _problems(self, reading: Reading, commands: Commands, now_s: float, others: Iterable[Suspicion]) -> list[str]:
         """Those of one battery, and the `others` that have lasted."""
         power_w = reading.power_w
         battery_w = power_w.get("battery_ac", power_w.get("battery_dc", 0.0))
@@ -66,7 +66,10 @@ class Interlocks:
             *others,
             *self._bms(reading, power_w.get("battery_dc", battery_w)),
         ]
-        self._since_s = {key: self._since_s.get(key, now_s) for key, _, _ in suspicions}
+        # A missing reading clears nothing, or a meter that drops out now and then would restart every timer.
+        blind = any(key.startswith("missing") for key, _, _ in suspicions)
+        kept = {key: since_s for key, since_s in self._since_s.items() if blind and not key.startswith("missing")}
+        self._since_s = kept | {key: self._since_s.get(key, now_s) for key, _, _ in suspicions}
         lasting = [message for key, limit_s, message in suspicions if now_s - self._since_s[key] >= limit_s]
         return [*reading.faults, *self._cells(reading), *self._charge(reading, battery_w, now_s), *lasting]
 
@@ -77,12 +80,12 @@ class Interlocks:
             or value_w > high_w + _OF_EXPECTED * abs(high_w) + slack_w
         )
 
-    def _missing(self, reading: Reading) -> Iterator[tuple[str, float, str]]:
+    def _missing(self, reading: Reading) -> Iterator[Suspicion]:
         for name, value in (reading.power_w | ({"the state of charge": reading.soc} if self._has_soc else {})).items():
             if math.isnan(value):
                 yield f"missing {name}", _STALE_S, f"there is no valid reading of {name}"
 
-    def _battery_response(self, battery_w: float, commands: Commands, now_s: float) -> Iterator[tuple[str, float, str]]:
+    def _battery_response(self, battery_w: float, commands: Commands, now_s: float) -> Iterator[Suspicion]:
         setpoint_w, rated_kw = commands.battery_w, self._bench.limits.battery_power_kw
         if commands.outage:  # the inverter follows the island, not its setpoint
             self._battery.update(battery_w if math.isfinite(battery_w) else 0.0, now_s)
@@ -99,7 +102,7 @@ class Interlocks:
         elif self.inverters_follow:
             yield "ignored", self._bench.settle_s, f"the inverter ignores its setpoint: {seen}"
 
-    def _meters(self, reading: Reading, commands: Commands, now_s: float) -> Iterator[tuple[str, float, str]]:
+    def _meters(self, reading: Reading, commands: Commands, now_s: float) -> Iterator[Suspicion]:
         """Readings that contradict the commands or each other are frozen or wired wrongly."""
         power_w, limits, limit_s = reading.power_w, self._bench.limits, self._bench.response_s
         house = house_powers({"grid": math.nan} | power_w)  # a cycler needs no grid
@@ -115,20 +118,24 @@ class Interlocks:
             yield "balance", limit_s, f"the grid measures {house.grid:.0f} W, but the other meters {balance_w:.0f} W"
         if commands.outage and self._outside(house.grid, 0, 0, 0):
             yield "outage", self._bench.settle_s, f"the grid carries {house.grid:.0f} W during an outage"
-        for point in ("pv_dc", "pv_ac", "wind_dc", "wind_ac"):
-            if point not in power_w:
-                continue
-            value_w, solar = power_w[point], point.startswith("pv")
-            now_w, rated_kw = (commands.pv_w, limits.pv_power_kw) if solar else (commands.wind_w, limits.wind_power_kw)
-            last_w, offered_w = self._last_pv.get(point, (math.nan, 0.0))
-            if value_w != last_w or (solar and commands.pv_limit_w is not None) or not self.inverters_follow:
-                self._last_pv[point] = (value_w, now_w)
-            elif value_w and self._outside(now_w, offered_w, offered_w, rated_kw):
-                yield point, limit_s, f"{point} is frozen at {value_w:.0f} W"
-            if self._outside(value_w, 0, math.inf, rated_kw):
-                yield f"{point} sign", limit_s, f"{point} measures {value_w:.0f} W; check its sign"
+        if most_kw := limits.inverter_power_kw:
+            ac_w = power_w["inverter_ac"]
+            if abs(ac_w) > _OVERLOAD * 1000 * most_kw + _LEAST_W:
+                yield "inverter", limit_s, f"the inverter carries {ac_w:.0f} W, beyond limits.inverter_power_kw"
+        yield from self._source(power_w, "pv", commands.pv_w, limits.pv_power_kw)
+        yield from self._source(power_w, "wind", commands.wind_w, limits.wind_power_kw)
 
-    def _bms(self, reading: Reading, battery_w: float) -> Iterator[tuple[str, float, str]]:
+    def _source(self, power_w: Mapping[str, float], kind: str, most_w: float, rated_kw: float) -> Iterator[Suspicion]:
+        """An inverter may take less than is offered, and give less than it takes, but never more."""
+        for point in (f"{kind}_dc", f"{kind}_ac"):
+            if (value_w := power_w.get(point)) is None:
+                continue
+            if self._outside(value_w, 0, most_w, rated_kw):
+                cause = "check its sign" if value_w < 0 else f"a meter is frozen, since only {most_w:.0f} W go in"
+                yield point, self._bench.response_s, f"{point} measures {value_w:.0f} W; {cause}"
+            most_w = min(most_w, max(value_w, 0))
+
+    def _bms(self, reading: Reading, battery_w: float) -> Iterator[Suspicion]:
         if pack := reading.pack:
             bench, pack_w = self._bench, pack.voltage_v * pack.current_a
             if self._outside(pack_w, battery_w, battery_w, bench.limits.battery_power_kw):

@@ -1,7 +1,8 @@
-"""A scenario against a bench's parts and limits, before anything is energised."""
+"""A scenario or a test against a bench's parts and limits, before anything is energised."""
 
 import numpy as np
 
+from hil.bench.commands import Commands
 from hil.bench.config import BenchFile
 from hil.bench.demand import Demand, wind_curve
 from hil.bench.entries import Job
@@ -46,9 +47,15 @@ def _check_parts(scenario: Scenario, demand: Demand, bench: BenchFile) -> None:
         )
 
 
+def _pack_current_a(power_w: float, bench: BenchFile) -> float:
+    """The most that a battery power can take. A cycler has no inverter, whose losses would come on top."""
+    assert bench.pack
+    return power_w / (1 if bench.cycler else _LEAST_EFFICIENCY) / bench.pack.voltage_min_v
+
+
 def _check_store(scenario: Scenario, key: str, power_w: float, scale: Scale, bench: BenchFile, table: str) -> None:
     pack, needed_kwh = bench.pack, getattr(scenario.settings, key).capacity_kwh / scale.energy
-    if pack and (current_a := power_w / _LEAST_EFFICIENCY / pack.voltage_min_v) > pack.current_a:
+    if pack and (current_a := _pack_current_a(power_w, bench)) > pack.current_a:
         raise InputError(
             f"{scenario.source}: battery power needs up to {current_a:.0f} A, beyond {table}.current_a = "
             f"{pack.current_a:g} of {bench.name}; lower {key}.power_kw, or use --power-scale"
@@ -107,6 +114,30 @@ def compression_warnings(scenario: Scenario, bench: BenchFile, scale: Scale) -> 
     if bench.pack and 0 < (window := used_kwh / bench.pack.capacity_kwh) < _FEWEST_SOC_STEPS * bench.soc_step:
         warnings.append(
             f"the battery is {window:.2%} of the pack, whose state of charge moves in steps of "
-            f"{bench.soc_step:.2%}; that is too coarse to plan from"
+            f"{bench.soc_step:.2%}; that is too coarse to plan from, so lower --speed"
         )
     return warnings
+
+
+def require_playable(bench: BenchFile, commands: Commands) -> None:
+    """For tests, which have no scenario: refuse one set of commands that is beyond the bench's limits."""
+    curve, limits, battery_w = commands.curve, bench.limits, abs(commands.battery_w)
+    needs = {
+        "limits.pv_voltage_v": (curve.voc_v if curve else 0, limits.pv_voltage_v),
+        "limits.pv_current_a": (curve.isc_a if curve else 0, limits.pv_current_a),
+        "limits.pv_power_kw": (commands.pv_w / 1000, limits.pv_power_kw),
+        "limits.load_power_kw": (commands.load_w / 1000, limits.load_power_kw),
+        "limits.battery_power_kw": (battery_w / 1000, limits.battery_power_kw),
+    }
+    if bench.pack:
+        needs["pack.current_a"] = (_pack_current_a(battery_w, bench), bench.pack.current_a)
+    if not bench.cycler:
+        exported_w = commands.pv_w + max(-commands.battery_w, 0)
+        imported_w = commands.load_w + max(commands.battery_w, 0)
+        needs["limits.grid_power_kw"] = (max(exported_w, imported_w) / 1000, limits.grid_power_kw)
+    for key, (needed, allowed) in needs.items():
+        if needed > allowed * (1 + 1e-9):
+            raise InputError(
+                f"{bench.name}: this test needs {key} = {needed:.4g}, but it is {allowed:g}; raise it if the "
+                "equipment allows, or ask for less in the test's settings, [pv] or limits.battery_power_kw"
+            )

@@ -6,10 +6,11 @@ from hil.bench.checkup import Finding
 from hil.bench.config import BenchFile
 from hil.bench.entries import Instrument
 from hil.bench.guardian import HUNG_S
-from hil.bench.lock import Busy, ask_to_stop, locked
+from hil.bench.lock import ask_to_stop, locked
 from hil.bench.rig import Rig, Trace
 from hil.bench.site import open_site, read_bench
 from hil.errors import InputError
+from hil.records.lock import Busy
 from hil.schema import parse
 
 

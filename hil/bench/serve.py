@@ -43,7 +43,19 @@ def serve(bench: str | None, folder: Path, ready: Callable[[Path], None]) -> int
         while not signals:
             time.sleep(_STATE_EVERY_S)
             _write_state(virtual, folder)
+        _retire(virtual, folder)
         return signals[0]
+
+
+def _retire(virtual: VirtualBench, folder: Path) -> None:
+    """Its terminals' names will pass to other programs, so the bench file must not keep them."""
+    with suppress(OSError, ValueError):
+        _replace(folder / "state.json", json.dumps({"energised": [], "stopped": True, "virtual": True}))
+        text = (folder / "bench.toml").read_text(encoding="utf-8")
+        for name, address in virtual.addresses.items():
+            if address.startswith("/"):
+                text = text.replace(f'"{address}"', f'"/dev/hil-virtual-has-stopped/{name}"')
+        _replace(folder / "bench.toml", text)
 
 
 def _write_state(virtual: VirtualBench, folder: Path) -> None:

@@ -36,6 +36,8 @@ def read_bench(name: str | Path | None) -> tuple[str, dict[str, Any], dict[str, 
     name = str(name or "virtual")
     path = shipped[name] if name in shipped and not Path(name).is_file() else Path(name)
     data = read_toml(path)
+    if "profiles" in data:
+        raise InputError(f"{path} is a scenario, since it has [profiles]; name a bench file here")
     table = data.pop("virtual", None)
     if table is not None and (not isinstance(table, dict) or "instruments" in data):
         raise InputError(f"{path}: [virtual] is a table that replaces [instruments]; keep one of the two")
@@ -57,5 +59,8 @@ def open_site(name: str | Path | None, scenario: Scenario | None, scale: Scale =
             )
         yield Site(bench, RealClock(), file)
         return
+    array_w = 1000 * scale.power * scenario.settings.pv.peak_kw if scenario else 0.0
     with VirtualBench(plant_for(scenario, scale, table, file)) as virtual:
-        yield Site(parse(BenchFile, describe(virtual, data), file), SteppedClock(virtual.advance), file, virtual)
+        yield Site(
+            parse(BenchFile, describe(virtual, data, array_w), file), SteppedClock(virtual.advance), file, virtual
+        )

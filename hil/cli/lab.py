@@ -14,7 +14,7 @@ BenchFile = Annotated[str, typer.Argument(metavar="BENCH", help="A bench file.")
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(), as_json: Json = False
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")] = Path(), as_json: Json = False
 ) -> None:
     """Write a commented bench file and scenario to start from.
 
@@ -30,7 +30,7 @@ def init(
 
 def check(
     bench: BenchFile,
-    scenario: Annotated[Path | None, typer.Argument(metavar="[SCENARIO]", help="Check this against it too.")] = None,
+    scenario: Annotated[Path | None, typer.Argument(metavar="SCENARIO", help="Check this against it too.")] = None,
     speed: Speed = 1.0,
     power_scale: PowerScale = 1.0,
     overrides: Overrides = None,

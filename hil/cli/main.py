@@ -1,6 +1,7 @@
 """The `hil` command. Commands import what they need late, so that `hil --help` is instant."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -26,6 +27,23 @@ app.add_typer(studies.app, name="study")
 app.add_typer(procedures.app, name="test")
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"hil-bench {version('hil-bench')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     try:
         app()
@@ -34,3 +52,9 @@ def main() -> None:
 
         print_error(str(error))
         sys.exit(2 if isinstance(error, InputError) else 3)
+    except SystemExit as ending:
+        if ending.code and "--json" in sys.argv:
+            from hil.cli.output import answer_json
+
+            answer_json("the command line is wrong; see standard error" if ending.code == 2 else "interrupted")
+        raise

@@ -46,9 +46,7 @@ def forecasts(scenario: ScenarioFile = None, overrides: Overrides = None, as_jso
 
 
 def fit(
-    sources: Annotated[
-        list[Path], typer.Argument(metavar="SOURCE...", help="Run folders, or tables of measured points.")
-    ],
+    sources: Annotated[list[Path], typer.Argument(metavar="SOURCE", help="Run folders, or tables of measured points.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the model, for a scenario to name.")] = None,
     where: Where = None,
     path: Annotated[str, typer.Option(help="Of a table without a path column: pv, charge or discharge.")] = "pv",

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 ScenarioFile = Annotated[
     Path | None,
-    typer.Argument(metavar="[SCENARIO]", help="A file, or a built-in one: example (the default), microgrid, prosumer."),
+    typer.Argument(metavar="SCENARIO", help="A file, or a built-in one: example (the default), microgrid, prosumer."),
 ]
 Overrides = Annotated[
     list[str] | None,

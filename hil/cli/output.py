@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -19,15 +20,26 @@ from hil.report.text import TextTable
 # Without markup, so that users' text stays text.
 out = Console(markup=False, highlight=False, emoji=False)
 _err = Console(markup=False, highlight=False, emoji=False, stderr=True)
-_told: set[str] = set()
+
+
+@dataclass
+class Shown:
+    """What this command has printed so far."""
+
+    warnings: set[str] = field(default_factory=set)
+    json: bool = False
+
+
+shown = Shown()
 
 
 def show(summary: Mapping[str, Any], as_json: bool, *parts: str | TextTable) -> None:
     for message in summary.get("warnings", ()):
-        if f"Warning: {message}" not in _told:
+        if f"Warning: {message}" not in shown.warnings:
             warn(f"Warning: {message}")
     if as_json:
         print(json.dumps(summary, indent=2, allow_nan=False))
+        shown.json = True
         return
     for part in parts:
         if isinstance(part, str):
@@ -49,14 +61,19 @@ def warn(message: str) -> None:
 
 
 def _tell(message: str) -> None:
-    _told.add(message)
+    shown.warnings.add(message)
     warn(message)
 
 
 def print_error(message: str) -> None:
     _err.print(f"Error: {message}", style="red", soft_wrap=True)
-    if "--json" in sys.argv:
-        print(json.dumps({"error": message}))
+    answer_json(message)
+
+
+def answer_json(error: str) -> None:
+    """With --json there is one object on standard output, however the command ends."""
+    if "--json" in sys.argv and not shown.json:
+        print(json.dumps({"error": error}))
 
 
 def terminal(yes: bool, progress: Callable[[float], None] | None, trace: bool = False) -> Operator:
@@ -72,7 +89,7 @@ def terminal(yes: bool, progress: Callable[[float], None] | None, trace: bool = 
 
     if progress:
         return Operator(confirm, progress, _tell, trace)
-    return Operator(confirm, tell=_tell, trace=trace, watch=partial(beside, _err, _told))
+    return Operator(confirm, tell=_tell, trace=trace, watch=partial(beside, _err, shown.warnings))
 
 
 @contextmanager

@@ -21,8 +21,10 @@ def exit_with(summary: dict[str, Any]) -> None:
         raise typer.Exit(1)
 
 
-def show_run(result: "Run", as_json: bool) -> None:
+def show_run(result: "Run", as_json: bool) -> bool:
+    """False if its report is missing."""
     from hil.cli.output import show, warn
+    from hil.jobs.stored import NO_REPORT
     from hil.records.layout import REPORT
     from hil.report import procedure, sentences, tables
 
@@ -36,4 +38,7 @@ def show_run(result: "Run", as_json: bool) -> None:
         totals = tables.totals(tables.sides_of(summary))
         table = totals._replace(rows=[*totals.rows, *tables.efficiencies(summary).rows])
         lines = [sentences.verdict(summary), sentences.deadline_record(summary)]
-    show(summary, as_json, table, *lines, *sentences.caveats(summary), f"Report: {result.folder / REPORT}")
+    written = not any(warning.startswith(NO_REPORT) for warning in summary.get("warnings", ()))
+    lines += [*sentences.caveats(summary), *([f"Report: {result.folder / REPORT}"] if written else [])]
+    show(summary, as_json, table, *lines)
+    return written

@@ -34,22 +34,19 @@ def compare(
 
     Example: hil compare runs/firmware-1 runs/firmware-2
     """
-    from hil.analysis.differences import differences
+    from hil.analysis.differences import differences, unlike
     from hil.cli.output import show
     from hil.jobs.stored import open_run
+    from hil.records.reader import Record
     from hil.report import sentences, tables
 
     first, second = open_run(a), open_run(b)
     rows = differences(first.summary, second.summary)
-    played = [
-        {key: round(run.summary.get("simulated", {}).get(key, 0), 3) for key in ("load_kwh", "generation_kwh")}
-        for run in (first, second)
-    ]
     found = {
         "rows": rows,
         "virtual": first.summary["virtual"] or second.summary["virtual"],
         "synthetic": sorted({*first.summary["synthetic"], *second.summary["synthetic"]}),
-        "warnings": [] if played[0] == played[1] else ["the two runs played different scenarios or periods"],
+        "warnings": unlike(Record(a), Record(b)),
     }
     names = [row["name"] for row in rows if row["exceeds"]]
     verdict = f"Beyond the uncertainty (k = 2): {'; '.join(names) or 'nothing'}."
@@ -80,4 +77,5 @@ def report(folder: Folder, as_json: Json = False) -> None:
     """
     from hil.jobs import stored
 
-    show_run(stored.report(folder), as_json)
+    if not show_run(stored.report(folder), as_json):
+        raise typer.Exit(2)

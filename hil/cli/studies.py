@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 Year = Annotated[
-    Path | None, typer.Argument(metavar="[SCENARIO]", help="A scenario of a year; the built-in data if left out.")
+    Path | None, typer.Argument(metavar="SCENARIO", help="A scenario of a year; the built-in data if left out.")
 ]
 
 

@@ -30,20 +30,28 @@ def carry_out(
     as_json: bool,
 ) -> None:
     from hil.cli.output import progress_bar, show
-    from hil.report import sentences, sweeps
+    from hil.records.writer import made_by
+    from hil.report import provenance, sentences, sweeps
     from hil.report.text import TextTable
     from hil.studies.sweep import Cases
 
     if out:
         sweeps.check_free(out)
     with progress_bar(title) as progress:
-        found = work(Cases(scenario, overrides_of(overrides), scheduler, progress))
+        found = work(cases := Cases(scenario, overrides_of(overrides), scheduler, progress))
     found = json.loads(json.dumps(found, default=str))  # a varied date becomes text
     sections = present(found)
     first = sections[0]
-    parts: list[str | TextTable] = [first.note or title, *first.tables, *first.remarks, *sentences.caveats(found)]
+    parts: list[str | TextTable] = [
+        first.note or title,
+        *first.tables,
+        *filter(None, [first.lead]),
+        *first.remarks,
+        *sentences.caveats(found),
+    ]
     if out:
-        sweeps.write(out, title, ", ".join([str(scenario or "example"), *(overrides or ())]), found, sections)
+        subtitle = f"Simulated, not measured: {', '.join([str(scenario or 'example'), *(overrides or ())])}"
+        sweeps.write(out, title, subtitle, found, [*sections, provenance.sources(made_by(), cases.inputs)])
         found["report"] = str(out / "report.html")
         parts.append(f"Report: {found['report']}")
     show(found, as_json, *parts)

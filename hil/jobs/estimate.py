@@ -81,7 +81,7 @@ def estimate(
             rows.append({"date": date, "weight": int(weight), **_gaps(folder / date, buy[span], sell[span])})
     summary["estimate"] = _total(scenario, simulation.summary, days, pd.DataFrame(rows))
     (folder / "estimate.json").write_text(json.dumps(summary, indent=2), encoding="utf-8")
-    shown.write(summary, scenario.settings.name, folder)
+    shown.write(summary, scenario.settings.name, scenario.inputs, folder)
     return summary
 
 

@@ -1,6 +1,7 @@
 """Continuing a replay that was interrupted."""
 
 import math
+import sqlite3
 from pathlib import Path
 
 from hil.bench.access import Access
@@ -43,8 +44,11 @@ def continue_on(site: Site, record: Record, scenario: Scenario, operator: Operat
 
     def begin(access: Access) -> Recorder:
         _check_same_bench(access, record)
-        recorder = access.record(record.folder)
-        recorder.resume(start.time_s)
+        try:
+            recorder = access.record(record.folder)
+            recorder.resume(start.time_s)
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"cannot write to {record.folder}: {error}; make room, or resume a copy") from None
         return recorder
 
     return drive(scenario, site, demand, start, begin, operator)

@@ -12,6 +12,8 @@ from hil.records.export import TABLES, export
 from hil.records.reader import Record
 from hil.report import procedure, replay
 
+NO_REPORT = "no report was written"
+
 
 class Run:
     """`summary` is what `hil report --json` prints. `table` is a replay's hours, indexed by UTC, or a test's rows.
@@ -61,7 +63,6 @@ def report(folder: Path, ending: Mapping[str, Any] | None = None) -> Run:
         else:
             procedure.write_results(record, run.summary)
     except OSError as error:
-        run.summary.setdefault("warnings", []).append(
-            f"no report was written ({error}); make room, then run hil report"
-        )
+        message = f"{NO_REPORT} to {folder}: {error.strerror}; make room or a copy, then run hil report"
+        run.summary.setdefault("warnings", []).append(message)
     return run

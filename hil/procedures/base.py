@@ -18,6 +18,7 @@ from hil.jobs.stored import Run, report
 from hil.procedures.probe import Probe
 from hil.records.writer import check_unused, free_folder
 from hil.schema import Table
+from hil.wording import span
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,6 @@ class Procedure(Table):
         lacking += [f"a meter channel for {point}" for point in points if point not in bench.points]
         if lacking:
             raise InputError(f"{bench.name}: the {self.name} test needs {' and '.join(lacking)}; add that")
-
-
-def span(seconds: float) -> str:
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 def run_procedure(procedure: Procedure, site: Site, out: Path | None = None, operator: Operator = Operator()) -> Run:

@@ -14,6 +14,7 @@ from hil.bench.commands import Commands
 from hil.bench.config import BenchFile, Peaks
 from hil.bench.entries import Pack
 from hil.bench.gauge import bring_to
+from hil.bench.limits import require_playable
 from hil.errors import BenchError, InputError
 from hil.procedures.base import Findings, Procedure
 from hil.procedures.probe import Probe
@@ -74,7 +75,7 @@ class Battery(Procedure):
         return max(self.power_shares) * bench.limits.battery_power_kw * 1000
 
     def _pack(self, bench: BenchFile) -> Pack:
-        pack, limits, power_w = bench.pack, bench.limits, self._highest_w(bench)
+        pack, power_w = bench.pack, self._highest_w(bench)
         if not (pack and bench.has_soc):
             raise InputError(
                 f"{bench.name}: the battery test needs a real pack; add [pack], and a battery inverter or a BMS "
@@ -83,10 +84,7 @@ class Battery(Procedure):
         self.require(bench, points=("battery_dc",))
         if not power_w:
             raise InputError(f"{bench.name}: limits.battery_power_kw is 0; give the power to cycle at")
-        if power_w > pack.current_a * pack.middle_v or (power_w > limits.grid_power_kw * 1000 and not bench.cycler):
-            raise InputError(
-                f"{bench.name}: {power_w:.0f} W are beyond pack.current_a or limits.grid_power_kw; lower power_shares"
-            )
+        require_playable(bench, Commands(battery_w=power_w))
         if pack.soc_max - pack.soc_min < _FEWEST_SOC_STEPS * bench.soc_step:
             raise InputError(f"{bench.name}: pack.soc_min to soc_max is too narrow for the state of charge; widen it")
         if bench.cycler and self.least_ac_round_trip is not None:

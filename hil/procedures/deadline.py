@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -22,8 +22,10 @@ from hil.jobs.stored import Run, report
 from hil.records.layout import NO_ENDING
 from hil.records.writer import Recorder, check_unused, claim, free_folder
 from hil.scenario import Scenario
+from hil.scenario.settings import Method
 from hil.studies.simulation import follow, simulate
 
+_METHODS = (*get_args(Method), "custom")
 _DAYS_WITHOUT_PERIOD = 3
 # It ends with its standard input, so it cannot outlive the test.
 _BURNER = (
@@ -56,10 +58,8 @@ class DeadlineTest:
         if scenario.settings.period.days is None:
             rows = _DAYS_WITHOUT_PERIOD * 86400 // scenario.step_s
             scenario = replace(scenario, profiles=scenario.profiles.iloc[:rows])
-        if not (self.methods and self.horizons_h) or {"none", "self-consumption"} & set(self.methods):
-            raise InputError(
-                "the deadline test needs horizons, and methods that plan: tree, continuous, enumerate, custom"
-            )
+        if not (self.methods and self.horizons_h) or not set(self.methods) <= set(_METHODS):
+            raise InputError(f"the deadline test needs --horizons, and --methods from {', '.join(_METHODS)}")
         return [
             scenario.with_keys(control={"strategy": method, "horizon_h": horizon_h, "deadline_s": self.deadline_s})
             for method in self.methods

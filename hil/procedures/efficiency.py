@@ -13,10 +13,10 @@ from hil.analysis.verdicts import Check, check, efficiency_check
 from hil.analysis.weighting import WEIGHTS, weighted
 from hil.bench.commands import Commands
 from hil.bench.config import BenchFile, Peaks
-from hil.bench.gauge import bring_to
+from hil.bench.limits import require_playable
 from hil.errors import InputError
 from hil.procedures.base import Findings, Procedure
-from hil.procedures.probe import Probe, Window, pv_rating_w, require_playable, sun
+from hil.procedures.probe import Probe, Window, pv_rating_w, sun
 from hil.schema import Fraction, NonNegative, Positive
 
 Path = Literal["pv", "charge", "discharge", "pv_to_battery"]
@@ -39,12 +39,21 @@ class Efficiency(Procedure):
         (), description="pv, charge, discharge, pv_to_battery; empty for all that there are"
     )
     loads: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(
-        (0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0), min_length=1, description="Of pv.rated_kw, or of limits.battery_power_kw"
+        (0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0),
+        min_length=1,
+        description="Fractions of pv.rated_kw, or of limits.battery_power_kw",
     )
     dwell_s: Positive = Field(180.0, description="Measuring time per point once steady (unconfirmed default)")
     warm_up_s: NonNegative = Field(0.0, description="Time at full PV power first; the CEC protocol may want 2.5 h")
     min_european: Fraction = Field(0.9, description="The least European efficiency that passes (the bench's default)")
     max_standby_w: Positive = Field(30.0, description="The most standby draw that passes (the bench's default)")
+
+    def check(self) -> None:
+        if "min_european" in self.model_fields_set and not self._gives("European"):
+            raise ValueError(f"min_european needs the loads {list(WEIGHTS['European'])}; add them to loads")
+
+    def _gives(self, scheme: str) -> bool:
+        return WEIGHTS[scheme].keys() <= set(self.loads)
 
     def _paths(self, bench: BenchFile) -> list[Path]:
         pv, battery = bench.names("pv_source") and "pv_dc" in bench.points, "battery_dc" in bench.points
@@ -81,8 +90,7 @@ class Efficiency(Procedure):
         if self.warm_up_s and points[0].path != "pv":
             raise InputError("warm_up_s warms the PV path; add pv to paths")
         for point in points:
-            if point.path.startswith("pv"):
-                require_playable(bench, self._commands(bench, point, _MOST_INPUT))
+            require_playable(bench, self._commands(bench, point, _MOST_INPUT))
         return self.warm_up_s + (len(points) + 1) * (self.dwell_s + 3 * bench.response_s + bench.settle_s)
 
     def peaks(self, bench: BenchFile) -> Peaks:
@@ -106,9 +114,7 @@ class Efficiency(Procedure):
         for point in points:
             if point.path != "pv" and not centred:
                 centred = True
-                if bench.pack and bench.has_soc:
-                    probe.range_for(probe.live.commands, Commands(battery_w=point.rated_w))
-                    bring_to(probe.live, (bench.pack.soc_min + bench.pack.soc_max) / 2, point.rated_w, 0.1)
+                probe.centre_pack(max(self.loads) * point.rated_w)
             probe.rows.append(self._measure(probe, point))
         standby = probe.point(Commands(), self.dwell_s, "standby")
         table = pd.DataFrame(probe.rows)
@@ -118,6 +124,8 @@ class Efficiency(Procedure):
             for row in probe.rows
             if row["flag"]
         ]
+        if not self._gives("European"):
+            flagged.append("These loads give no European efficiency, so the verdict sets no limit on efficiency.")
         draws = {}
         for name, (label, sign) in _STANDBY.items():
             if name in standby.mean_w:
@@ -172,11 +180,14 @@ class Efficiency(Procedure):
     def _checks(self, path: str, rows: pd.DataFrame) -> Iterator[Check]:
         """A weighted figure needs every one of its loads, steady and on target."""
         rows = rows.assign(efficiency=rows["efficiency"].where(rows["valid"]))
-        for scheme, weights in WEIGHTS.items():
-            if weights.keys() <= set(self.loads):
-                value, spread = (weighted(rows, scheme, column) for column in ("efficiency", "uncertainty"))
-                least = self.min_european if scheme == "European" else None
-                yield efficiency_check(f"{PATH_NAMES[path]}, {scheme}", value, spread, least)
+        if not rows["valid"].all():
+            share = check(f"{PATH_NAMES[path]}, valid points", 100 * rows["valid"].mean(), None, "%", low=100)
+            share["verdict"] = "inconclusive"
+            yield share
+        for scheme in filter(self._gives, WEIGHTS):
+            value, spread = weighted(rows, scheme), weighted(rows, scheme, "uncertainty")
+            least = self.min_european if scheme == "European" else None
+            yield efficiency_check(f"{PATH_NAMES[path]}, {scheme}", value, spread, least)
         if (rows := rows.dropna(subset="efficiency")).size:
             best = rows.sort_values("efficiency").iloc[-1]
             yield efficiency_check(f"{PATH_NAMES[path]}, peak", best["efficiency"], best["uncertainty"])

@@ -1,14 +1,16 @@
 """The bench as a lab's own pytest checks see it."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from hil.analysis.paths import PATHS
 from hil.analysis.uncertainty import COVERAGE
 from hil.bench.commands import Commands
+from hil.bench.limits import require_playable
 from hil.errors import BenchError, InputError
 from hil.procedures.keeper import Keeper
-from hil.procedures.probe import Window, require_playable, sun
+from hil.procedures.probe import Window, sun
 from hil.schema import suggest
 
 
@@ -40,10 +42,8 @@ class Bench:
     def set(self, *, pv_w: float = 0.0, load_w: float = 0.0, battery_w: float = 0.0) -> None:
         """Offer PV power, draw a load, and charge (positive) or discharge. What is left out goes to 0."""
         bench = self._bench
-        asked = {"pv_power_kw": pv_w, "load_power_kw": load_w, "battery_power_kw": abs(battery_w)}
-        for key, power_w in (asked | {"grid_power_kw": max(pv_w, load_w) + abs(battery_w)}).items():
-            if not 0 <= power_w <= 1000 * getattr(bench.limits, key):
-                raise InputError(f"{power_w:g} W is outside 0 to limits.{key} of {bench.name}; ask for less")
+        if not (pv_w >= 0 and load_w >= 0 and math.isfinite(battery_w)):
+            raise InputError("pv_w and load_w must be 0 or more, and battery_w a number")
         commands = Commands(sun(pv_w, bench.pv.vmp_v) if pv_w else None, load_w, battery_w)
         require_playable(bench, commands)
         self._keeper.call(lambda probe: probe.range_for(self._commands, commands))

@@ -14,8 +14,9 @@ from hil.analysis.verdicts import Check, efficiency_check
 from hil.analysis.weighting import WEIGHTS, weighted
 from hil.bench.commands import Commands
 from hil.bench.config import BenchFile, Peaks
+from hil.bench.limits import require_playable
 from hil.procedures.base import Findings, Procedure
-from hil.procedures.probe import Probe, pv_rating_w, require_playable, sun
+from hil.procedures.probe import Probe, pv_rating_w, sun
 from hil.schema import Fraction, Positive
 
 _LOADS = (0.05, 0.1, 0.2, 0.25, 0.3, 0.5, 0.75, 1.0)

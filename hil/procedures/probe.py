@@ -11,6 +11,7 @@ import numpy as np
 from hil.analysis import uncertainty
 from hil.bench.commands import Commands
 from hil.bench.config import BenchFile
+from hil.bench.gauge import bring_to
 from hil.bench.live import Label, Live
 from hil.drivers.reading import Reading
 from hil.errors import InputError
@@ -76,6 +77,12 @@ class Probe:
         # Standby needs some range too.
         self.live.choose_ranges(self.bench.peaks(pv_v, pv_a, max(load_w, 100), max(battery_w, 100)))
 
+    def centre_pack(self, power_w: float) -> None:
+        """Bring a real pack near the middle of its window, so that it can both charge and discharge."""
+        if (pack := self.bench.pack) and self.bench.has_soc:
+            self.range_for(self.live.commands, Commands(battery_w=power_w))
+            bring_to(self.live, (pack.soc_min + pack.soc_max) / 2, power_w, 0.1)
+
     def settle(self, commands: Commands, action: str, longest_s: float) -> bool:
         """Hold until the powers stop drifting. False if they still do after `longest_s`."""
         give_up_s = self.now_s() + longest_s
@@ -111,22 +118,3 @@ def pv_rating_w(bench: BenchFile) -> float:
     if not bench.pv.rated_kw:
         raise InputError(f"{bench.name}: this test needs the PV inverter's rating; set rated_kw in [pv]")
     return 1000 * bench.pv.rated_kw
-
-
-def require_playable(bench: BenchFile, commands: Commands) -> None:
-    """Refuse a PV curve that is beyond the bench's limits."""
-    if not (curve := commands.curve):
-        return
-    power_kw = commands.pv_w / 1000
-    needs = {
-        "pv_voltage_v": curve.voc_v,
-        "pv_current_a": curve.isc_a,
-        "pv_power_kw": power_kw,
-        "grid_power_kw": power_kw,
-    }
-    for key, value in needs.items():
-        if value > getattr(bench.limits, key):
-            raise InputError(
-                f"{bench.name}: {power_kw:.3g} kW at {curve.vmp_v:.0f} V needs limits.{key} of {value:.4g}; "
-                "raise that, or change the rating or the voltages in [pv]"
-            )

@@ -12,12 +12,14 @@ from hil.analysis import uncertainty
 from hil.analysis.verdicts import Check, check
 from hil.bench.commands import Commands
 from hil.bench.config import BenchFile, Peaks
-from hil.bench.gauge import bring_to
+from hil.bench.limits import require_playable
+from hil.errors import BenchError
 from hil.model.metering import Array
 from hil.procedures.base import Findings, Procedure
 from hil.procedures.probe import Probe
 from hil.schema import NonNegative, Positive
 
+_LEAST_STEP = 0.05  # of the rating
 _RESPONDS = 0.02  # of the step's height
 
 
@@ -43,35 +45,46 @@ class StepResponse(Procedure):
     )
 
     def check(self) -> None:
-        if any(abs(after - before) < 0.05 for before, after in pairwise(self.levels)):
-            raise ValueError("neighbouring levels must differ by 0.05 or more")
+        if any(abs(after - before) < _LEAST_STEP for before, after in pairwise(self.levels)):
+            raise ValueError(f"neighbouring levels must differ by {_LEAST_STEP} or more")
         if self.hold_s < 10 * self.sample_s:
             raise ValueError("hold_s must cover ten samples or more")
 
     def duration_s(self, bench: BenchFile) -> float:
         self.require(bench, ("battery_inverter",))
+        require_playable(bench, Commands(battery_w=self._highest_w(bench)))
         return len(self.levels) * self.hold_s
 
     def peaks(self, bench: BenchFile) -> Peaks:
-        return bench.peaks(battery_w=1000 * bench.limits.battery_power_kw)
+        return bench.peaks(battery_w=self._highest_w(bench))
+
+    def _highest_w(self, bench: BenchFile) -> float:
+        return max(map(abs, self.levels)) * 1000 * bench.limits.battery_power_kw
 
     def measure(self, probe: Probe) -> Findings:
         bench, traces = probe.bench, []
+        notes = ["Times run from the setpoint being sent, and are means over the steps. The deviation is the largest."]
         rated_w, point = 1000 * bench.limits.battery_power_kw, "battery_dc" if bench.hybrid else "battery_ac"
         probe.live.hold(Commands(), bench.start_up_s, "start-up")
-        if bench.pack and bench.has_soc:
-            bring_to(probe.live, (bench.pack.soc_min + bench.pack.soc_max) / 2, rated_w, 0.1)
+        probe.centre_pack(self._highest_w(bench))
         start_w = probe.live.hold(Commands(battery_w=self.levels[0] * rated_w), self.hold_s, "step").power_w[point]
         for level in self.levels[1:]:
+            before_w = probe.live.commands.battery_w
             times_s, powers_w = self._trace(probe, Commands(battery_w=level * rated_w), point)
-            row = self._analyse(times_s, powers_w, start_w, probe.live.commands.battery_w)
+            setpoint_w = probe.live.commands.battery_w
+            if abs(setpoint_w - level * rated_w) > 1:
+                notes.append(f"The BMS allowed {setpoint_w:.0f} W in place of {level * rated_w:.0f} W.")
+            if abs(setpoint_w - before_w) < _LEAST_STEP * rated_w - 1:  # so there was no step to time
+                continue
+            row = self._analyse(times_s, powers_w, start_w, setpoint_w)
             meter_w = uncertainty.of_power_w(probe.live.error_limits[point], row["final_w"])
             row["deviation_uncertainty_w"] = uncertainty.COVERAGE * meter_w
             probe.rows.append(row)
             traces.append({"time_s": times_s.round(3).tolist(), "power_w": powers_w.round(1).tolist()})
             start_w = row["final_w"]
-        note = "Times run from the setpoint being sent, and are means over the steps. The deviation is the largest."
-        return Findings(self._checks(pd.DataFrame(probe.rows)), [note], {"traces": traces})
+        if not probe.rows:
+            raise BenchError("the BMS's limits leave no step between these levels; choose smaller ones")
+        return Findings(self._checks(pd.DataFrame(probe.rows)), notes, {"traces": traces})
 
     def _checks(self, rows: pd.DataFrame) -> list[Check]:
         means, worst = rows.mean(skipna=False), rows.iloc[int(rows["deviation_w"].abs().argmax())]

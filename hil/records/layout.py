@@ -7,7 +7,7 @@ STORE, HOURLY, RESULTS, REPORT = "run.sqlite", "hourly.csv", "results.csv", "rep
 TRACE = "trace.log"
 NO_ENDING: dict[str, object] = {
     "status": "stopped",
-    "reason": "it was killed, or is still going",
+    "reason": "it was killed, or is going on another computer",
     "signal": None,
     "not_confirmed_off": [],
 }

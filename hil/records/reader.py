@@ -12,7 +12,8 @@ import pandas as pd
 
 from hil.errors import InputError
 from hil.model.tariff import Tariff
-from hil.records.layout import STORE, check_version
+from hil.records.layout import NO_ENDING, STORE, check_version
+from hil.records.lock import is_going
 from hil.scenario import Input, Scenario
 from hil.scenario.settings import Settings
 
@@ -29,6 +30,8 @@ Samples = dict[str, np.ndarray]  # by column; NaN is a missing value
 class Record:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        if (folder / "rows.csv").is_file() and not (folder / STORE).is_file():
+            raise InputError(f"{folder} holds a sweep or a study, not a run; its figures are in rows.csv")
         if not (folder / STORE).is_file():
             raise InputError(f"{folder} holds no {STORE}; name the folder that a run wrote")
         try:
@@ -37,6 +40,13 @@ class Record:
                 self.meta: dict[str, Any] = {key: json.loads(text) for key, text in db.execute("SELECT * FROM meta")}
         except sqlite3.DatabaseError as error:
             raise InputError(f"{folder / STORE} cannot be read: {error}; restore it from a copy") from None
+
+    @property
+    def ending(self) -> dict[str, Any]:
+        """How the run ended, also where it has not said so."""
+        if found := self.meta.get("ending"):
+            return dict(found)
+        return NO_ENDING | ({"status": "running", "reason": None} if is_going(self.folder) else {})
 
     def _open(self) -> closing[sqlite3.Connection]:
         return closing(sqlite3.connect(f"{(self.folder / STORE).resolve().as_uri()}?mode=ro", uri=True))

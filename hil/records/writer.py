@@ -51,6 +51,11 @@ class Sample(NamedTuple):
     heater_kwh: float | None = None
 
 
+def made_by() -> dict[str, object]:
+    """This version, and the time on this computer's clock."""
+    return {"version": version("hil-bench"), "created": datetime.now().astimezone().isoformat(timespec="seconds")}
+
+
 def check_unused(folder: Path) -> None:
     for name in (STORE, HOURLY, RESULTS, REPORT):
         if (folder / name).exists():
@@ -116,7 +121,7 @@ class Recorder:
         self._db.executemany("INSERT INTO inputs VALUES (?, ?, ?, ?, ?)", map(astuple, inputs))
         self._db.executemany("INSERT INTO instruments VALUES (?, ?, ?, ?, ?, ?)", instruments)
         self._points = list(points)
-        for key, value in {"version": version("hil-bench"), **notes}.items():
+        for key, value in (made_by() | dict(notes)).items():
             self.note(key, value)
 
     def scenario(self, scenario: Scenario, simulated: pd.DataFrame) -> None:

@@ -1,12 +1,15 @@
 """What `hil estimate` shows."""
 
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 
 from hil.records.layout import REPORT
-from hil.report import sentences
+from hil.records.writer import made_by
+from hil.report import provenance, sentences
 from hil.report.page import BLUE, Section, figure, write_page
 from hil.report.text import Summary, TextTable, number
+from hil.scenario import Input
 
 
 def findings(summary: Summary) -> list[str]:
@@ -31,7 +34,7 @@ def table(summary: Summary) -> TextTable:
     )
 
 
-def write(summary: Summary, name: str, folder: Path) -> None:
+def write(summary: Summary, name: str, inputs: Iterable[Input], folder: Path) -> None:
     days = summary["days"]
     plot = figure("Replayed day", f"Measured minus simulated ({escape(summary['simulated']['currency'])})", 340)
     plot.add_bar(x=[day["date"] for day in days], y=[day["gap"] for day in days], marker_color=BLUE).update_xaxes(
@@ -40,6 +43,7 @@ def write(summary: Summary, name: str, folder: Path) -> None:
     sections = [
         Section("Result", remarks=findings(summary)),
         Section("The days", "Each has a full report in the folder of its date.", [table(summary)], [plot]),
+        provenance.sources(made_by(), inputs),
     ]
     write_page(
         folder / REPORT,

@@ -13,6 +13,7 @@ from hil.analysis.gap import CAUSES
 from hil.analysis.paths import PATH_NAMES
 from hil.analysis.traces import Traces, extremes
 from hil.report.page import AXIS, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure
+from hil.report.sentences import TOO_UNCERTAIN
 from hil.report.text import number
 
 _POWERS = {
@@ -107,7 +108,8 @@ def state_of_charge(run: Comparison, traces: Traces) -> go.Figure:
 def efficiency(run: Comparison) -> go.Figure:
     plot = figure("AC power (kW)", "Efficiency (%)", 380)
     for path, colour in _PATH_COLOURS.items():
-        bins = run.efficiency_by_power(path).dropna()
+        bins = run.efficiency_by_power(path)
+        bins = bins[bins["uncertainty"] <= TOO_UNCERTAIN]
         if bins.empty:
             continue
         ac_kw, name = bins["in_kwh" if path == "charge" else "out_kwh"] / bins["hours"], PATH_NAMES[path]

@@ -23,10 +23,10 @@ _HEALTH_COLUMNS, _EVENTS = 3, 4
 
 def line(now: Summary) -> str:
     """For a log."""
-    powers = ", ".join(f"{label} {power_w:.0f} W" for label, power_w in _powers_w(now).items())
+    powers = ", ".join(f"{label} {power_w:z.0f} W" for label, power_w in _powers_w(now).items())
     left = "" if now["left_s"] is None else f", {clock_time(now['left_s'])} left"
     progress = "" if now["done"] is None else f"{now['done']:.0%}{left}: "
-    stored = "" if now["soc_kwh"] is None else f", {now['soc_kwh']:.2f} kWh stored"
+    stored = "" if now["soc_kwh"] is None else f", {now['soc_kwh']:z.2f} kWh stored"
     return f"{progress}{now['action']}; {powers}{stored}"
 
 
@@ -62,11 +62,11 @@ def _figures(now: Summary) -> Table:
     def shown(key: str, form: str) -> str:
         return "" if now[key] is None else form.format(now[key])
 
-    left = [(label, f"{power_w:7,.0f} W") for label, power_w in _powers_w(now).items()]
+    left = [(label, f"{power_w:z7,.0f} W") for label, power_w in _powers_w(now).items()]
     right = {
         "Action": now["action"],
         "Setpoint": shown("setpoint_w", "{:,.0f} W"),
-        "Stored": shown("soc_kwh", "{:.2f} kWh"),
+        "Stored": shown("soc_kwh", "{:z.2f} kWh"),
         "Pack": ", ".join(filter(None, [shown("pack_soc", "{:.1%}"), shown("temperature_max_c", "{:.1f} °C")])),
         "Next plan": clock_time(now["next_plan_s"]),
         "Time left": clock_time(now["left_s"]),

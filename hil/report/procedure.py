@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from hil.records.export import as_text
-from hil.records.layout import NO_ENDING, REPORT, RESULTS
+from hil.records.layout import REPORT, RESULTS
 from hil.records.reader import Record
 from hil.report import deadline, provenance, sentences
 from hil.report.page import Section, write_page
@@ -33,7 +33,7 @@ def headline(summary: Summary) -> tuple[TextTable, list[str]]:
 
 def summarise(record: Record) -> dict[str, Any]:
     meta, kind = record.meta, record.meta["kind"]
-    ending = (meta.get("ending") or NO_ENDING) if "bench" in meta else {}
+    ending = record.ending if "bench" in meta else {}
     summary = {"test": kind, **meta["outcome"], **ending, "virtual": meta["virtual"], "folder": str(record.folder)}
     summary["synthetic"] = [found.name for found in record.inputs() if found.synthetic]
     return summary
@@ -46,10 +46,23 @@ def write_results(record: Record, summary: Summary) -> None:
     if "bench" in meta:
         rows["bench"] = "virtual" if meta["virtual"] else "hardware"
     as_text(rows).to_csv(record.folder / RESULTS, index=False)
-    sections = [Section(f"Verdict: {summary['verdict']}", "± is the uncertainty for k = 2.", [table], remarks=notes)]
+    sections = [
+        Section(
+            f"Verdict: {summary['verdict']}",
+            "± is the uncertainty for k = 2.",
+            [table],
+            remarks=[*notes, *provenance.under_test(record)],
+        )
+    ]
     if table.rows:  # each test has a module of its name, with its plots
         sections += import_module(f"hil.report.{kind.replace('-', '_')}").sections(results)
     if "settings" in results:
         sections.append(Section("Settings", tables=[TextTable(["Key", "Value", "Meaning"], results["settings"], 3)]))
     sections += provenance.sections(record)
-    write_page(record.folder / REPORT, f"Test: {kind}", meta["subject"], sentences.caveats(summary), sections)
+    write_page(
+        record.folder / REPORT,
+        f"Test: {kind}",
+        f"{meta['subject']}; measured on {provenance.when(meta)}",
+        sentences.caveats(summary),
+        sections,
+    )

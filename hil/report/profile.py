@@ -1,6 +1,7 @@
 """What `hil profile` shows."""
 
 from pathlib import Path
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ _BUCKETS = 4000
 
 
 def table(profile: Profile, found: Summary) -> TextTable:
+    """Times are in the zone that the file was read in, where that has a name."""
+    zone = found["timezone"] if found["timezone"] in available_timezones() else "UTC"
     per_area = "/m²" if profile.unit.quantity == "irradiance" else ""
     rows = {
         "Column": found["column"],
@@ -27,11 +30,11 @@ def table(profile: Profile, found: Summary) -> TextTable:
         "Read as": _KINDS[found["kind"]] + (f", stamped at its {found['stamps']}" if "stamps" in found else ""),
         "Step": f"{found['step_s']:,} s",
         "Time zone": found["timezone"],
-        "Period": "a typical year" if found["typical_year"] else listed([(profile.start, profile.end)]),
+        "Period": "a typical year" if found["typical_year"] else listed([(profile.start, profile.end)], zone),
         "Values": f"{found['rows']:,}, from {found['min']:,.10g} to {found['max']:,.10g}, mean {found['mean']:,.6g}",
         "Sum": f"{found['sum']:,.10g}",
         "Energy": "" if found["energy_kwh"] is None else f"{found['energy_kwh']:,.3f} kWh{per_area}",
-        "Gaps": listed(profile.gaps) or "none",
+        "Gaps": listed(profile.gaps, zone) or "none",
     }
     return TextTable(["Format", found["format"]], [[name, text] for name, text in rows.items() if text], labels=2)
 

@@ -6,10 +6,13 @@ from hil.records.layout import HOURLY, REPORT
 from hil.report import figures, provenance, sentences, tables
 from hil.report.page import Section, write_page
 from hil.series.profile import stamp
+from hil.wording import span
+
+_MOST_WARNINGS = 6
 
 
 def write_results(run: Comparison) -> None:
-    folder, summary, scenario = run.record.folder, run.summary, run.scenario
+    folder, meta, summary, scenario = run.record.folder, run.record.meta, run.summary, run.scenario
     run.hourly.round(6).to_csv(folder / HOURLY, date_format="%Y-%m-%dT%H:%M:%SZ")
     sides = tables.sides_of(summary)
     answer = [tables.totals(sides), tables.efficiencies(summary)]
@@ -18,7 +21,7 @@ def write_results(run: Comparison) -> None:
             "Result",
             tables=answer,
             lead=sentences.verdict(summary),
-            remarks=[f"Deadlines: {sentences.deadline_record(summary)}"],
+            remarks=[*sentences.sign_of_the_bill(summary), f"Deadlines: {sentences.deadline_record(summary)}"],
         )
     ]
     if len(run.measured):
@@ -29,7 +32,8 @@ def write_results(run: Comparison) -> None:
             Section(
                 "Efficiency against power",
                 "Ratios of energies at the converters' terminals, with their uncertainty (k = 2). "
-                "The model's battery figures also stand for the losses inside the pack.",
+                "The model's battery figures also stand for the losses inside the pack. "
+                f"Points that are uncertain by over {100 * sentences.TOO_UNCERTAIN:g} points are left out.",
                 figures=[figures.efficiency(run)],
             ),
         ]
@@ -41,14 +45,17 @@ def write_results(run: Comparison) -> None:
             "and the battery trading at other times because its state of charge differed."
         )
         sections.append(Section("The bill gap", note, figures=[figures.gap(run)], remarks=sentences.spi_like(summary)))
-    if len(run.plans):
+    if len(run.plans) and len(run.measured):
         sections.append(Section("Planning time", figures=[figures.planning(run)]))
     if summary["forecasts"]:
         note = "Simulated over the whole period. Errors are mean absolute ones; no controller beats the lower bound."
         sections.append(Section("Forecast", note, [tables.forecasts(summary["forecasts"])]))
     sections += provenance.sections(run.record)
     subtitle = (
-        f"{scenario.duration_s / 3600:g} h from {stamp(scenario.local_times[0])}, "
-        f"strategy {scenario.settings.control.strategy}, on {run.record.meta['bench']['name']}"
+        f"Profiles of {span(scenario.duration_s)} from {stamp(scenario.local_times[0])}, with the strategy "
+        f"{scenario.settings.control.strategy}. Measured on {meta['bench']['name']}, {provenance.when(meta)}."
     )
-    write_page(folder / REPORT, scenario.settings.name, subtitle, sentences.caveats(summary), sections)
+    warnings = [f"Warning: {warning}." for warning in summary["warnings"]]
+    if len(warnings) > _MOST_WARNINGS:  # the last ones are about the results
+        warnings[2 : 2 - _MOST_WARNINGS] = ["More warnings are among the events."]
+    write_page(folder / REPORT, scenario.settings.name, subtitle, [*sentences.caveats(summary), *warnings], sections)

@@ -2,11 +2,19 @@
 
 from hil.analysis.paths import PATH_NAMES
 from hil.report.text import Summary, with_uncertainty
+from hil.wording import span
+
+TOO_UNCERTAIN = 0.1  # of an efficiency
+_SIDES = ("simulated", "measured")
 
 
 def spi_like(run: Summary) -> list[str]:
     index = run["spi_like"]
     return [] if index is None else [f"SPI-like index: {index:.1%} (not comparable with published SPI figures)."]
+
+
+def sign_of_the_bill(run: Summary) -> list[str]:
+    return ["A negative bill is money earned."] if min(run[side]["bill"] or 0 for side in _SIDES) < 0 else []
 
 
 def verdict(run: Summary) -> str:
@@ -21,15 +29,13 @@ def verdict(run: Summary) -> str:
     side = "above" if gap > 0 else "below"
     text = f"The measured {what} is {with_uncertainty(abs(gap), spread)} {unit} {side} the simulated one"
     text += ": they differ." if abs(gap) > spread else ": they agree within the uncertainty."
-    measurable = {path: each for path, each in run["efficiency"].items() if each["measured"] is not None}
-    off = [
-        PATH_NAMES[path]
-        for path, each in measurable.items()
-        if abs(each["measured"] - each["model"]) > each["uncertainty"]
-    ]
+    found = {PATH_NAMES[path]: each for path, each in run["efficiency"].items() if each["measured"] is not None}
+    off = [name for name, each in found.items() if abs(each["measured"] - each["model"]) > each["uncertainty"]]
     if off:
         return f"{text} Efficiency differs from the model for {' and for '.join(off)}."
-    return f"{text} Every efficiency agrees with the model." if measurable else text
+    if vague := [name for name, each in found.items() if each["uncertainty"] > TOO_UNCERTAIN]:
+        return f"{text} Too little energy flowed to judge the efficiency of {' and of '.join(vague)}."
+    return f"{text} Every measured efficiency agrees with the model." if found else text
 
 
 def deadline_record(run: Summary) -> str:
@@ -48,8 +54,10 @@ def caveats(summary: Summary) -> list[str]:
         notes.append(f"Synthetic inputs: {', '.join(summary['synthetic'])}.")
     if summary.get("status") == "stopped":
         notes.append(f"Stopped: {summary['reason']}.")
-        if "replayed_h" in summary:
-            notes.append(f"Both sides cover the first {summary['replayed_h']:.4g} h.")
+    if summary.get("status") == "running":
+        notes.append("The run is still going.")
+    if summary.get("status") != "completed" and summary.get("replayed_h"):
+        notes.append(f"Both sides cover the first {span(3600 * summary['replayed_h'])}.")
     if summary.get("not_confirmed_off"):
         notes.append(f"NOT CONFIRMED OFF: {', '.join(summary['not_confirmed_off'])}. Switch off by hand.")
     if (speed := summary.get("speed", 1)) != 1:

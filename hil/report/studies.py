@@ -44,9 +44,11 @@ def danish(found: Summary) -> list[Section]:
     bars = figure("", "DKK a year", 400)
     for key, name, colour in (("published", "Published bill", GREY), ("bill", "Bill", BLUE), ("total", "Total", GREEN)):
         bars.add_bar(x=list(compared), y=[row[key] for row in compared.values()], name=name, marker_color=colour)
+    best = min((row for row in rows.values() if "Lower bound" not in row["case"]), key=lambda row: row["total"])
+    lead = f"With financing, the cheapest case is “{best['case']}”, at {number(best['total'], 0)} DKK a year."
     note = "Danish household, in DKK a year; the tariff is flexible unless marked fixed."
     return [
-        Section("Bills and financing", note, [table], remarks=remarks),
+        Section("Bills and financing", note, [table], remarks=remarks, lead=lead),
         Section("Horizon", figures=[horizons]),
         Section("Beside the published bills", figures=[bars]),
     ]
@@ -74,10 +76,12 @@ def microgrid(found: Summary) -> list[Section]:
         "The published cover factors come from the authors' own wind and demand.",
         "Without losses or power limits, a buffer acts exactly like a larger battery.",
     ]
+    bare, stored, buffered = (number(row["cover_factor"], 1, 100) for row in rows[:3])
+    lead = f"Wind covers {bare} % of the demand alone, {stored} % with battery and heater, {buffered} % with a buffer."
     stores = plot(found["battery_and_heater"], [BATTERY, HEATER], "cover_factor", COVER)
     buffers = plot(found["buffer_and_wind"], [BUFFER, WIND], "cover_factor", COVER)
     return [
-        Section("Cover factor and its parts", note, tables, [bars.update_layout(barmode="stack")], remarks),
+        Section("Cover factor and its parts", note, tables, [bars.update_layout(barmode="stack")], remarks, lead),
         Section("Battery against heater", "Amplification 1, no buffer.", figures=[stores]),
         Section("Buffer against amplification", "A battery and a heater of 6 kWh each.", figures=[buffers]),
     ]
@@ -110,7 +114,14 @@ def prosumer(found: Summary) -> list[Section]:
         TextTable(["Year", "Reserve, kWh", "Minutes at 19.5 kWh a day", "Published", "At mean load"], minutes),
     ]
     published = found["published_ranking"]
-    remarks = [f"Published ranking: {' > '.join(published)}."]
+    first = found["comparison"][0]
+    lead = f"{first['variant']}: by saving, the designs rank {' > '.join(first['ranking'])}."
+    remarks = [
+        "A saving is a share of what the load would cost from the grid alone. Points are the mean saving that storage "
+        "adds to net metering, and that no export then adds. The fee pays for resilience, which a reserve gives.",
+        "The reserve lasts the minutes shown, at the published summer load and at this data's mean load.",
+        f"Published ranking: {' > '.join(published)}.",
+    ]
     remarks += [
         f"{row['variant']}: {'as published' if row['ranking'] == published else ' > '.join(row['ranking'])}."
         for row in found["comparison"]
@@ -122,7 +133,9 @@ def prosumer(found: Summary) -> list[Section]:
         *(f"– {text}" for text in found["assumed"]),
     ]
     return [
-        Section("Savings and resilience", "No-export prosumer, by the daily cost model.", tables, remarks=remarks),
+        Section(
+            "Savings and resilience", "No-export prosumer, by the daily cost model.", tables, remarks=remarks, lead=lead
+        ),
         *plots,
         Section("Cost a day", "In €; San Diego in $.", [TextTable(["Variant", "Design", *years], costs, labels=2)]),
     ]

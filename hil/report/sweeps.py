@@ -1,5 +1,6 @@
 """What `hil sweep` and `hil size` show."""
 
+import math
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
@@ -37,7 +38,7 @@ def _axis(key: str) -> str:
 
 def _heading(key: str) -> str:
     # Two words, so that a long key can wrap.
-    return ", ".join(_NAMES[key]) if key in _NAMES else key.replace(".", ". ")
+    return ", ".join(_NAMES[key]) if key in _NAMES else key.replace(".", " ")
 
 
 def _currency(rows: Sequence[Summary]) -> str:
@@ -61,7 +62,7 @@ def plot(rows: Sequence[Summary], keys: Sequence[str], result: str, title: str) 
             points = sorted(zip(map(float, xs), ys, strict=True))
             return drawn.add_scatter(x=[x for x, _ in points], y=[y for _, y in points], line_color=BLUE)
         return drawn.add_bar(x=x_labels, y=ys, marker_color=BLUE).update_xaxes(type="category")
-    form = "%{z:.3f}" if result == "cover_factor" else "%{z:,.0f}"
+    digits = 3 if result == "cover_factor" else 2 if max(map(abs, cells.values())) < 100 else 0
     drawn = figure(_axis(keys[0]), _axis(keys[1]), 420).add_heatmap(
         x=x_labels,
         y=[escape(y, quote=False) for y in more[0]],
@@ -69,7 +70,7 @@ def plot(rows: Sequence[Summary], keys: Sequence[str], result: str, title: str) 
         colorscale="Viridis",
         reversescale=better is min,
         colorbar={"title": {"text": title, "side": "right"}},
-        texttemplate=form if len(cells) <= _MOST_LABELLED_CELLS else None,
+        texttemplate=f"%{{z:,.{digits}f}}" if len(cells) <= _MOST_LABELLED_CELLS else None,
     )
     return drawn.update_xaxes(type="category", showgrid=False).update_yaxes(type="category", showgrid=False)
 
@@ -122,7 +123,9 @@ def size(found: Summary) -> list[Section]:
     columns |= {"bill": (f"Bill, {money}", 0)} if found["currency"] else {}
     columns |= {"total": (f"Total, {money}/year", 0), "cover_factor": ("Cover factor", 3)}
     enough = [row for row in found["rows"] if not row["error"] and (row["cover_factor"] or 0) >= (target or 0)]
-    cheapest = sorted(enough, key=lambda row: row["total"])[:_CHEAPEST_SHOWN]
+    cheapest = sorted(enough or found["rows"], key=lambda row: math.inf if row["error"] else row["total"])[
+        :_CHEAPEST_SHOWN
+    ]
 
     def told(row: Summary | None) -> str:
         if not row:
@@ -135,8 +138,8 @@ def size(found: Summary) -> list[Section]:
     return [
         Section(
             "Best sizes",
-            note + (f" that reach a cover factor of {target:g}." if target else "."),
-            [_table(found, cheapest, columns)] if cheapest else [],
+            note + (f" that reach a cover factor of {target:g}." if target and enough else "."),
+            [_table(found, cheapest, columns)],
             remarks=[*remarks, *found["notes"], *_failures(found)],
         ),
         _plots(found, {"total": f"Total ({money} a year)", "cover_factor": COVER}),

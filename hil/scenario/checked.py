@@ -16,6 +16,8 @@ from hil.model.tariff import Tariff
 from hil.scenario.settings import Settings
 from hil.schema import parse
 
+_LIKE_WATTS = 500
+
 
 @dataclass(frozen=True)
 class Input:
@@ -46,11 +48,14 @@ class Scenario:
 
     @property
     def warnings(self) -> list[str]:
-        battery = self.settings.battery
-        inside = battery.min_soc <= battery.initial_soc <= battery.max_soc
-        if inside or "initial_soc" not in battery.model_fields_set:
-            return list(self.notes)
-        return [*self.notes, "battery.initial_soc is outside min_soc to max_soc; plans start from it all the same"]
+        battery, found = self.settings.battery, list(self.notes)
+        if "initial_soc" in battery.model_fields_set and not battery.min_soc <= battery.initial_soc <= battery.max_soc:
+            found.append("battery.initial_soc is outside min_soc to max_soc; plans start from it all the same")
+        sizes = {"pv.peak_kw": self.settings.pv.peak_kw, "battery.capacity_kwh": battery.capacity_kwh}
+        for key, size in (sizes | {"battery.power_kw": battery.power_kw or 0}).items():
+            if size >= _LIKE_WATTS:
+                found.append(f"{key} = {size:g} is very large for a home; mind the k in its unit")
+        return found
 
     @property
     def source(self) -> str:

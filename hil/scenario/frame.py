@@ -18,6 +18,7 @@ from hil.series.turbine import read_power_curve
 
 _WITH_HABITS = ("load", "hot_water", "neighbours", "price")
 _FORECAST_COLUMNS = {"load": "load_kw", "irradiance": "generation_kw", "price": "spot_per_kwh"}
+_LEAST_LOAD_KW = 0.005
 _AIR_WITHOUT_PROFILE_C = 20.0
 
 
@@ -52,6 +53,12 @@ class Framer:
             )
         if profile.unit.name == "W/MWh" and not entry.yearly_kwh and entry.scale == 1:
             self.notes.append(f"{profile.source}: this is a load of 1,000 kWh a year; set yearly_kwh for another")
+        if name == "load" and values.mean() < _LEAST_LOAD_KW:
+            self.notes.append(
+                f"{profile.source}: the load averages {1000 * values.mean():.2g} W; check column and unit"
+            )
+        if name == "price" and entry.file and tariff and not tariff.follows_spot:
+            self.notes.append(f"{profile.source}: the tariff has no spot_factor, so these prices are not billed")
         currencies = profile.unit.currencies
         if name == "price" and tariff and tariff.follows_spot and tariff.currency not in currencies and not entry.rate:
             raise InputError(

@@ -59,6 +59,8 @@ class Loader:
     def settings(self, overrides: Mapping[str, object]) -> tuple[Settings, list[Input]]:
         file, source = self._file, self._source
         data: dict[str, Any] = {"name": file.stem} | read_toml(file)
+        if foreign := next((name for name in ("instruments", "virtual") if name in data), None):
+            raise InputError(f"{source} is a bench file, since it has [{foreign}]; name a scenario here")
         inputs = [Input("scenario", source, sha256_of(file), path=str(file.resolve()) if self._own else None)]
         override(data, overrides)
         if model := parse(ModelChoice, data.get("model", {}), f"{source}: model").file:

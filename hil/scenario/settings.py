@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from contextlib import suppress
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
@@ -32,9 +33,19 @@ class Forecasts(Table):
 
 
 class Period(Table):
-    start: Annotated[datetime.date, Field(ge=datetime.date(1900, 1, 1), lt=datetime.date(2200, 1, 1))] | None = None
+    start: datetime.datetime | None = None
     days: Annotated[Positive, Field(le=36600)] | None = None
     step_min: Literal[1, 2, 3, 5, 10, 15, 20, 30, 60] | None = None
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _a_date_or_a_time(cls, value: object) -> object:
+        with suppress(ValueError):
+            if 1900 <= (start := datetime.datetime.fromisoformat(str(value))).year < 2200:
+                return start
+        if value is not None:
+            raise refuse("should be a date such as 2024-10-25, or a time such as 2024-10-25T12:00:00")
+        return None
 
 
 class ModelChoice(Table):

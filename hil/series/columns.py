@@ -1,10 +1,13 @@
 """What a table's columns hold: which has the values, in what unit, and which tells interleaved series apart."""
 
+import re
+
 from hil.errors import InputError
 from hil.series.numbers import affix
 from hil.series.table import DataTable
 from hil.series.units import Quantity, Unit, known_unit, unit_in
 
+_UNIT_HEADING = r"(?i)unit|einheit|enhe[dt]|eenheid|yksikk|uom|measure"
 _MOST_SERIES = 200
 
 
@@ -41,8 +44,9 @@ def table_unit(table: DataTable, name: str = "") -> Unit | None:
     """From a column of units, a legend line about the column `name`, or the title."""
     for column in table.columns_of("text"):
         cells = table.text(column).unique()[:20].to_pylist()
-        # Other lone letters are flags of quality.
-        units = {known_unit(cell, any_code=False) for cell in cells if len(cell) > 1 or cell == "W"}
+        # A lone letter may be a flag of quality: W marks a true value in German exports.
+        named = not table.headings[column] or re.search(_UNIT_HEADING, table.heading(column))
+        units = {known_unit(cell, any_code=False) for cell in cells if len(cell) > 1 or (cell == "W" and named)}
         if not units or None in units:
             continue
         if len(units) > 1:

@@ -9,6 +9,7 @@ from hil.errors import InputError
 from hil.model.metering import Array
 from hil.series.profile import Profile, listed, stamp
 from hil.series.source import ProfileSource
+from hil.wording import span
 
 _YEAR_H, _LEAP_YEAR_H = 8760, 8784
 
@@ -33,8 +34,9 @@ def place(
     values = profile.values
     if len(missing := np.unique(rows[np.isnan(values[rows])])):
         values = _without_gaps(profile, entry.fill, missing)
-        hours = len(missing) * profile.step_s / 3600
-        notes.append(f"{hours:.4g} h were filled ({entry.fill}): {listed(profile.spans(missing))}")
+        notes.append(
+            f"{span(len(missing) * profile.step_s)} were filled ({entry.fill}): {listed(profile.spans(missing))}"
+        )
     means: Array = values[rows].reshape(len(times), -1).mean(axis=1) * entry.scale
     if entry.yearly_kwh:
         basis, hours = means, len(times) * step_s / 3600

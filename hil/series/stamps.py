@@ -162,8 +162,7 @@ def _has_short_years_first(dates: list[_Date]) -> bool:
     """24-06-13, 24-06-14 and so on are neighbouring days, not the 24th of June in year after year."""
     if not all(not date.is_sure and date.day > 12 and date.month <= 12 and 0 < date.year <= 31 for date in dates):
         return False
-    firsts, lasts = [date.day for date in dates], [date.year for date in dates]
-    return len(set(lasts)) > len(set(firsts))
+    return len({date.year for date in dates}) > len({date.day for date in dates})
 
 
 def _order_of(dates: list[_Date], texts: list[str], place: str) -> str:

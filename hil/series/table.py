@@ -211,6 +211,8 @@ def _no_figure(path: Path, line: int, row: list[str], key: int, kind: str) -> In
 
 def _split_header(above: list[list[str]], kinds: list[str]) -> tuple[list[list[str]], list[str]]:
     """The header is the rows just above the figures that reach across them. The one that names most comes first."""
+    if above and above[0][:1] == ["TOA5"]:  # a Campbell logger: a line about itself, then names, units and methods
+        return above[1:], [" ".join(above[0])]
     to_values = kinds.index("number") + 1 if "number" in kinds else min(2, len(kinds))
     reach = max(to_values, len(kinds) // 2)
     header = list(takewhile(lambda row: len(row) >= reach, reversed(above)))

@@ -76,6 +76,7 @@ _MONEY: dict[str, tuple[float, tuple[str, ...]]] = {
 }
 _CODES = "eur|dkk|nok|sek|gbp|usd|chf|pln|czk|huf|ron|bgn|cad|aud|nzd|jpy|cny|inr|zar|brl"
 _PRICE = r"(?i)pri[csx]|preis|per[ _]?[km]wh|/[km]wh"
+_MODIFIERS = {"per", "pro", "pr", "pr.", "h", "m2", "kwp"}
 _MULTIPLE = r"[\[(](?:in |[x×] ?)?(?:0[.,]0*1|1[.,]?000)\s"  # as in "(0.1 m/s)" and "[1000 kWh]"
 
 
@@ -101,7 +102,7 @@ def unit_named(text: str, source: object) -> Unit:
 def unit_in(texts: Sequence[str], in_title: bool = False) -> Unit | None:
     """The unit that a heading names: in brackets, after "in", or as its last words, or else as its first."""
     candidates = [(text, each) for text in texts for each in _set_apart(text) + ([] if in_title else _endings(text))]
-    candidates += [(text, _opening(text)) for text in texts if not in_title]
+    candidates += [(text, each) for text in texts for each in (text, _opening(text)) if not in_title]
     for text, candidate in candidates:
         unit = known_unit(candidate, any_code=False)
         # A lone letter is a unit only where the heading says what it is.
@@ -127,13 +128,5 @@ def _endings(text: str) -> list[str]:
 def _opening(text: str) -> str:
     """The power or energy that opens a heading such as "KWH 60 Forbruk", unless the rest may make it another unit."""
     first, *rest = re.split(r"[\s_,:]+", text.lower())
-    modified = re.search(r"(?i)[\[(/€$£%]|[ck]ost|rate|tarif", text) or {
-        "per",
-        "pro",
-        "pr",
-        "pr.",
-        "h",
-        "m2",
-        "kwp",
-    } & {*rest}
+    modified = re.search(r"(?i)[\[(/€$£%]|[ck]ost|rate|tarif", text) or _MODIFIERS.intersection(rest)
     return first if re.fullmatch("[km]wh?|wh", first) and not modified else ""

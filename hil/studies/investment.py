@@ -5,6 +5,7 @@ from hil.scenario import Scenario
 
 # The published Danish household paid 83,000 DKK for 6 kW of PV, and 62,700 DKK for 13.5 kWh of storage.
 _DANISH_PRICES = {"pv_per_kw": 83_000 / 6, "battery_per_kwh": 62_700 / 13.5}
+_UNITS = {"pv_per_kw": "kW", "battery_per_kwh": "kWh"}
 
 
 def prices(scenario: Scenario, needed: list[str]) -> tuple[dict[str, float], list[str]]:
@@ -14,7 +15,9 @@ def prices(scenario: Scenario, needed: list[str]) -> tuple[dict[str, float], lis
         price = getattr(scenario.settings.costs, key)
         if price is None and key in _DANISH_PRICES and scenario.tariff and scenario.tariff.currency == "DKK":
             price = _DANISH_PRICES[key]
-            notes.append(f"costs.{key} is not set: the published Danish case's {price:,.0f} DKK stands in.")
+            notes.append(
+                f"costs.{key} is not set: the published Danish case's {price:,.0f} DKK a {_UNITS[key]} stands in."
+            )
         if price is None:
             raise InputError(f"{scenario.source}: a price is missing; add {key} to [costs], or --set costs.{key}=PRICE")
         found[key] = price

@@ -13,10 +13,11 @@ from typing import Any
 from hil.errors import InputError
 from hil.files import read_bytes
 from hil.model.summary import FLOWS
-from hil.scenario import Scenario
+from hil.scenario import Input, Scenario
 from hil.scenario.loading import Loader
 from hil.studies import workers
 from hil.studies.simulation import simulate
+from hil.wording import span
 
 Keys = Mapping[str, object]
 Row = dict[str, Any]
@@ -42,6 +43,7 @@ class Cases:
     ) -> None:
         self.overrides, self._scheduler, self._progress = dict(overrides), scheduler, progress
         self._loader = Loader(path)
+        self.inputs: dict[Input, None] = {}  # of every case so far, in order
         self._last: tuple[object, Scenario] | None = None
 
     def whole_year(self) -> Scenario:
@@ -50,9 +52,9 @@ class Cases:
         if file.path is None:
             self.overrides = _BUILTIN_YEAR | self.overrides
         scenario = self.load({})
-        if (days := scenario.duration_s / 86400) < 364:
+        if scenario.duration_s < 364 * 86400:
             raise InputError(
-                f"{scenario.source}: yearly figures need a year, and the period has {days:.4g} days; "
+                f"{scenario.source}: yearly figures need a year, and the period has {span(scenario.duration_s)}; "
                 "give a year of profiles, and set period.days = 365"
             )
         return scenario
@@ -65,6 +67,7 @@ class Cases:
         shape = repr([(key, None if key in light else value) for key, value in keys.items()])
         if not self._last or self._last[0] != shape:
             self._last = shape, self._loader.load({**self.overrides, **keys})
+            self.inputs |= dict.fromkeys(self._last[1].inputs)
             return self._last[1]
         tables: dict[str, dict[str, object]] = {}
         for key, value in light.items():

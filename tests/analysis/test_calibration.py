@@ -2,6 +2,7 @@ import pytest
 
 import hil
 from hil.analysis.calibration import fit, write_model
+from hil.bench.scale import Scale
 from hil.bench.site import open_site
 from hil.procedures.base import run_procedure
 from hil.procedures.battery import Battery
@@ -23,3 +24,11 @@ def test_a_model_fitted_on_the_procedures_predicts_days_that_it_has_not_seen(wri
         assert summary["simulated"][key] == pytest.approx(
             summary["measured"][key], abs=0.01 * summary["measured"]["load_kwh"]
         )
+
+
+def test_a_fit_of_a_scaled_replay_is_in_the_scenarios_own_powers(replayed, house):
+    scenario = hil.load_scenario(house([1] * 4, [200, 500, 800, 1000]))
+    run, _ = replayed(scenario, "meter_error = 0", tick_s=1800, scale=Scale(power=0.4))
+    curve = fit([run.folder])["model"]["pv"]["loss"]
+    fitted = hil.simulate(hil.load_scenario(scenario.source, {"pv.loss": curve})).summary
+    assert fitted["generation_kwh"] == pytest.approx(run.summary["measured"]["generation_kwh"], rel=0.01)

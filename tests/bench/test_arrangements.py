@@ -16,6 +16,7 @@ from hil.bench.limits import check_limits
 from hil.bench.rig import Rig
 from hil.bench.scale import Scale
 from hil.bench.site import open_site
+from hil.drivers.roles import PvInverter
 from hil.files import packaged
 from hil.jobs.replay import replay
 from hil.jobs.resume import resume
@@ -142,3 +143,35 @@ def test_curtailment_needs_an_inverter_that_can_be_limited(short, write):
     keys["instruments"]["pv_inverter"]["model"] = str(write("mine.toml", unlimited))
     with pytest.raises(hil.InputError, match="with a limit action"):
         check_limits(scenario, demand_of(scenario, 400, Scale()), BenchFile(**keys))
+
+
+CURVE = {"rated_kw": 3.5, "constant": 0.02, "linear": 0.03, "quadratic": 0.08}
+
+
+@pytest.mark.parametrize(
+    ("keys", "plant"),
+    [
+        ({"pv.loss": CURVE, "pv.standby_w": 30, "pv.tracker_efficiency": 0.9}, ""),
+        ({"battery.charge_loss": CURVE, "battery.discharge_loss": CURVE, "battery.standby_w": 40}, ""),
+        ({"battery.capacity_factor": 0.8}, ""),
+        ({"control.strategy": "self-consumption", "battery.power_kw": 4}, "coupling = 'dc'"),
+        ({"tariff.metering": "gross", "grid.export_limit_kw": 0, "control.strategy": "self-consumption"}, ""),
+        ({"tariff.metering": "gross", "grid.export_limit_kw": 0.5, "control.strategy": "continuous"}, ""),
+    ],
+)
+def test_the_ideal_plant_follows_any_model(replayed, short, keys, plant):
+    scenario = hil.load_scenario(short.source, {"control.strategy": "tree"} | keys)
+    summary = replayed(scenario, IDEAL + plant, tick_s=60 if plant else 600)[0].summary
+    assert_as_simulated(summary)
+    assert "limit" not in str(summary["warnings"])
+
+
+def test_an_export_beyond_the_limit_draws_a_warning(replayed, short, monkeypatch):
+    monkeypatch.setattr(PvInverter, "limit", lambda *_: None)
+    summary = replayed(short.with_keys(grid={"export_limit_kw": 0}))[0].summary
+    assert any("export was" in warning for warning in summary["warnings"])
+
+
+def test_a_tick_must_be_shorter_than_the_inverters_timer(replayed, short):
+    with pytest.raises(hil.InputError, match="drops its setpoint after 300 s"):
+        replayed(short, "models = {inverter = 'sma-storage'}", tick_s=300)

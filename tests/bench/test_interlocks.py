@@ -1,8 +1,12 @@
+import math
 import re
+from itertools import count
 
 import pytest
 
 import hil
+from hil.bench.rig import Rig
+from hil.report.sentences import verdict
 
 
 @pytest.fixture
@@ -42,3 +46,35 @@ def test_a_pack_that_is_already_too_hot_is_never_energised(replayed, changing):
     run, virtual = replayed(changing, "ambient_c = 43")
     assert "temperature" in run.summary["reason"]
     assert virtual.plant.standby_wh == 0
+
+
+def test_a_meter_that_drops_out_now_and_then_hides_no_fault(replayed, changing, monkeypatch):
+    read, ticks = Rig.read, count()
+
+    def patchy(rig):
+        reading = read(rig)
+        if next(ticks) % 3 == 2:
+            reading.power_w["battery_ac"] = math.nan
+        return reading
+
+    def inject(virtual, _):
+        virtual.inject("battery_inverter", "ignore_setpoint")
+
+    monkeypatch.setattr(Rig, "read", patchy)
+    run, _ = replayed(changing.with_keys(battery={"capacity_kwh": 0.02}), tick_s=1, during=inject)
+    assert "ignores its setpoint" in run.summary["reason"]
+
+
+def test_an_inverter_that_clips_is_not_frozen(replayed, changing):
+    assert replayed(changing, "pv_rated_w = 1500\nmeter_error = 0")[0].summary["status"] == "completed"
+
+
+def test_a_hybrid_keeps_to_its_limit(replayed, changing):
+    run, _ = replayed(changing, "coupling = 'dc'\n[limits]\ninverter_power_kw = 1.0", tick_s=60)
+    assert "beyond limits.inverter_power_kw" in run.summary["reason"]
+
+
+def test_an_inverter_that_never_feeds_in_draws_a_warning(replayed, changing):
+    summary = replayed(changing, "[grid]\nfrequency_hz = 60")[0].summary
+    assert "for 1 h the generation was under a tenth of the model's; check the inverter" in summary["warnings"]
+    assert "agrees" not in verdict(summary)

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -36,6 +37,24 @@ def test_bad_input_gets_one_line_and_exit_2(hil_command, tmp_path, arguments, pl
     (line,) = done.stderr.splitlines()
     assert (done.returncode, place in line) == (2, True)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("arguments", [["run", "--bogus"], ["compare", "a"], ["simulate", "absent.toml"]])
+def test_json_is_one_object_on_errors_too(hil_command, arguments):
+    done = hil_command(*arguments, "--json")
+    assert (done.returncode, list(json.loads(done.stdout))) == (2, ["error"])
+
+
+def test_version(hil_command):
+    assert hil_command("--version").stdout == f"hil-bench {version('hil-bench')}\n"
+
+
+def test_a_report_that_cannot_be_written_is_not_announced(hil_command, house, tmp_path):
+    hil_command("run", house([1, 1]), "--out", "out")
+    (tmp_path / "out/report.html").unlink()
+    (tmp_path / "out/report.html").mkdir()
+    done = hil_command("report", "out")
+    assert (done.returncode, "no report was written" in done.stderr, "Report:" in done.stdout) == (2, True, False)
 
 
 def test_help_imports_nothing_heavy():

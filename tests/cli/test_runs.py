@@ -1,6 +1,8 @@
 import io
 import json
+import shutil
 from dataclasses import replace
+from datetime import date
 
 import pandas as pd
 import pytest
@@ -56,3 +58,28 @@ def test_the_live_view_shows_a_run_that_is_going_and_fits_a_small_terminal(repla
 def test_watch_without_a_terminal_gives_plain_lines(replayed, scenario, hil_command):
     output = hil_command("watch", replayed(scenario)[0].folder).stdout
     assert "every output was confirmed off" in output and "100%" in output and "\x1b" not in output
+
+
+def test_compare_names_what_else_differs(replayed, scenario, hil_command):
+    renamed = replace(scenario, settings=scenario.settings.model_copy(update={"name": "other"}))
+    a, b, c = (replayed(each)[0].folder for each in (scenario, renamed, scenario.with_keys(battery={"power_kw": 1})))
+    warnings = [json.loads(hil_command("compare", a, other, "--json").stdout)["warnings"] for other in (b, c)]
+    assert warnings == [[], ["the runs also differ in battery.power_kw"]]
+
+
+def test_a_run_is_running_only_while_it_goes(replayed, scenario, tmp_path):
+    seen = []
+
+    def look(_, done):
+        if done > 0.5 and not seen:
+            seen.append(hil.open_run(tmp_path / "run0").summary["status"])
+            shutil.copytree(tmp_path / "run0", tmp_path / "killed", ignore=shutil.ignore_patterns("*-shm"))
+
+    replayed(scenario, during=look)
+    assert [*seen, hil.open_run(tmp_path / "killed").summary["status"]] == ["running", "stopped"]
+
+
+def test_a_report_says_when_it_was_measured(replayed, scenario):
+    before = date.today()
+    page = (replayed(scenario)[0].folder / "report.html").read_text(encoding="utf-8")
+    assert any(f"Measured on the virtual bench, {day}" in page for day in (before, date.today()))

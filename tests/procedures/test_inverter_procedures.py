@@ -9,6 +9,7 @@ import hil
 from hil.bench.site import open_site
 from hil.procedures import mppt
 from hil.procedures.base import run_procedure
+from hil.procedures.battery import Battery
 from hil.procedures.efficiency import Efficiency
 from hil.procedures.step_response import StepResponse
 
@@ -105,3 +106,30 @@ def test_a_curve_beyond_the_limits_is_refused(write, tmp_path):
         pytest.raises(hil.InputError, match="pv_current_a"),
     ):
         run_procedure(Efficiency(), site, tmp_path / "test")
+
+
+@pytest.mark.parametrize(
+    "procedure", [Efficiency(paths=("discharge",)), StepResponse(), Battery()], ids=lambda each: each.name
+)
+@pytest.mark.parametrize("limit", ["pack.current_a = 50.0", "limits.grid_power_kw = 2.0"])
+def test_a_battery_power_beyond_the_limits_is_refused(write, tmp_path, procedure, limit):
+    with open_site(write("bench.toml", f"{limit}\n[virtual]"), None) as site:
+        with pytest.raises(hil.InputError, match=limit.split()[0]):
+            run_procedure(procedure, site, tmp_path / "test")
+        assert site.builtin.plant.time_s == 0
+
+
+def test_an_inverter_that_never_feeds_in_does_not_pass(tested):
+    summary, _, _ = tested(Efficiency(paths=("pv",), loads=(1,)), "[grid]\nfrequency_hz = 60")
+    assert summary["verdict"] == "inconclusive"
+
+
+def test_a_limit_needs_the_loads_that_give_its_figure():
+    with pytest.raises(ValueError, match="min_european needs the loads"):
+        Efficiency(loads=(0.5, 1), min_european=0.99)
+
+
+def test_a_step_that_the_bms_takes_away_is_not_timed(tested):
+    summary, _, _ = tested(StepResponse(levels=(0.5, 0.9, -0.1), hold_s=10, sample_s=0.2), "modules = 1")
+    assert (summary["verdict"], len(summary["results"]["rows"])) == ("pass", 1)
+    assert "The BMS allowed" in summary["results"]["notes"][1]

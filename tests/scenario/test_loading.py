@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 import hil
@@ -17,6 +18,8 @@ import hil
         ({"tariff.preset": "dk-flexibel"}, "did you mean 'dk-flexible'"),
         ({"timezone": "Europe/Kopenhagen"}, "Europe/Copenhagen"),
         ({"period.start": "2024-06-04"}, "not covered by the profiles"),
+        ({"period.start": "25.10.2024"}, "period.start: should be a date such as 2024-10-25"),
+        ({"profiles.load": "meter.csv"}, "its keys are .*file"),
         ({"pv.tilt_deg": 30}, "together"),
         ({"control.terminal_value": "some"}, "control.terminal_value: should be"),
     ],
@@ -51,3 +54,39 @@ def test_built_in_profiles_fit_a_file_from_any_year(house):
     beside = hil.load_scenario(house([1] * 24, start="2019-07-11"), keys).profiles["irradiance_w_m2"]
     own_year = hil.load_scenario().profiles["irradiance_w_m2"]
     assert beside.tolist() == own_year["2025-07-11"].tolist()
+
+
+@pytest.mark.parametrize("start", ["2025-07-11T12:30", "2025-07-11T10:30:00Z"])
+def test_a_period_can_start_at_any_time(start):
+    day = hil.load_scenario(overrides={"period.days": 1}).profiles
+    part = hil.load_scenario(overrides={"period.start": start, "period.days": 1 / 48}).profiles
+    assert part.index.tolist() == [pd.Timestamp("2025-07-11 10:30Z")]
+    assert part["load_kw"].iloc[0] == day.at["2025-07-11 10:00Z", "load_kw"]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.toml", 'name = "C:\\Users\\me"', "single quotes"),
+        ("a.toml", "[pv]\npeak_kw = 6,0", "line 2.*decimal point"),
+        ("a.toml", "timezone = UTC", "put text in quotes"),
+        ("a.toml", "[virtual]", "is a bench file"),
+        ("a.csv", "time;load", "is no TOML file"),
+    ],
+)
+def test_common_slips_get_their_remedy(write, name, text, message):
+    with pytest.raises(hil.InputError, match=message):
+        hil.load_scenario(write(name, text))
+
+
+@pytest.mark.parametrize(
+    ("load", "keys", "warning"),
+    [
+        (0, {}, "the load averages 0 W"),
+        (1, {"pv.peak_kw": 6000}, "pv.peak_kw = 6000 is very large"),
+        (1, {"tariff.preset": "flat-eur"}, "these prices are not billed"),
+    ],
+)
+def test_what_is_probably_not_meant_draws_a_warning(house, load, keys, warning):
+    (found,) = hil.load_scenario(house([load] * 2), keys).warnings
+    assert warning in found

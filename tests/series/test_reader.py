@@ -153,6 +153,19 @@ def test_two_digit_years(read, form):
     assert (profile.start, len(profile.values)) == (times[0], 72)
 
 
+@pytest.mark.parametrize(("heading", "unit"), [("Status", "kWh"), ("Einheit", "W")])
+def test_a_lone_w_is_a_unit_only_in_a_column_of_units(read, heading, unit):
+    rows = "".join(f"25.10.2024 0{hour}:00;0,{9 - hour}1;W\n" for hour in range(4))
+    assert read(f"Einheit: kWh\n\nDatum;Wert;{heading}\n{rows}").unit.name == unit
+
+
+def test_a_campbell_logger(read):
+    top = "TOA5,Roof,CR1000,1234,Std.32,CPU:a.cr1,999,Table1\n"
+    top += "TIMESTAMP,RECORD,GHI_Avg,AirT_Avg\nTS,RN,W/m^2,Deg C\n,,Avg,Avg\n"
+    profile = read(top + "".join(f"2024-06-13 12:0{n}:00,{n},800,21.5\n" for n in range(4)), column="AirT")
+    assert (profile.facts["column"], profile.unit.name) == ("AirT_Avg", "degC")
+
+
 def test_a_minimum_is_no_minute(read):
     rows = "".join(f"\n2024,6,{day},7,20" for day in (1, 2, 3))
     assert read(f"Year,Month,Day,Min,Max (°C){rows}", column="Max").start == JUNE

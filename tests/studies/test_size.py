@@ -39,7 +39,7 @@ def test_the_cheapest_sizes(year, per_kwh, cover, best):
 def test_a_cover_out_of_reach(year):
     found = size(year(battery_per_kwh=1), {PV: [0], BATTERY: [1]}, 0.5)
     assert found["best"] is None and "no size reaches" in found["warnings"][-1]
-    assert not sweeps.size(found)[0].tables
+    assert "none reaches" in sweeps.size(found)[0].remarks[0]
 
 
 def test_danish_prices_stand_in_and_say_so():
