@@ -58,10 +58,11 @@ def _progress(record: Record, time_s: float, pace: float | None) -> dict[str, An
     settings, grid = Settings.model_validate(record.meta["scenario"]), record.meta["grid"]
     whole_s, step_s = record.count("profiles") * grid["step_s"], settings.control.step_s
     start = pd.Timestamp(grid["start"]).tz_convert(settings.timezone)
-    found = {"done": time_s / whole_s, "time": f"{start + pd.Timedelta(seconds=time_s):%Y-%m-%d %H:%M}"}
+    found: dict[str, Any] = {"done": time_s / whole_s, "time": f"{start + pd.Timedelta(seconds=time_s):%Y-%m-%d %H:%M}"}
     if pace:
         until_s = step_s - (60 * start.minute + time_s) % step_s
-        found |= {"left_s": (whole_s - time_s) * pace, "next_plan_s": until_s * pace}
+        found["left_s"] = (whole_s - time_s) * pace
+        found["next_plan_s"] = until_s * pace if time_s + until_s < whole_s else None
     return found
 
 

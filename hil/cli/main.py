@@ -53,7 +53,7 @@ def main() -> None:
         print_error(str(error))
         sys.exit(2 if isinstance(error, InputError) else 3)
     except SystemExit as ending:
-        if ending.code and "--json" in sys.argv:
+        if ending.code in (2, 130) and "--json" in sys.argv:
             from hil.cli.output import answer_json
 
             answer_json("the command line is wrong; see standard error" if ending.code == 2 else "interrupted")

@@ -62,7 +62,7 @@ def write_results(record: Record, summary: Summary) -> None:
     write_page(
         record.folder / REPORT,
         f"Test: {kind}",
-        f"{meta['subject']}; measured on {provenance.when(meta)}",
+        f"Measured on {meta['subject']}, {provenance.when(meta)}.",
         sentences.caveats(summary),
         sections,
     )

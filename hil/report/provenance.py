@@ -13,7 +13,9 @@ _MOST_EVENTS = 200
 
 def when(meta: Summary) -> str:
     """`created` is optional in the run format."""
-    return f"{datetime.fromisoformat(meta['created']):%Y-%m-%d %H:%M UTC%z}" if "created" in meta else "an unknown date"
+    if "created" not in meta:
+        return "an unknown date"
+    return f"{datetime.fromisoformat(meta['created']):%Y-%m-%d %H:%M %Z}"
 
 
 def sections(record: Record) -> list[Section]:

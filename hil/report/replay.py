@@ -52,7 +52,7 @@ def write_results(run: Comparison) -> None:
         sections.append(Section("Forecast", note, [tables.forecasts(summary["forecasts"])]))
     sections += provenance.sections(run.record)
     subtitle = (
-        f"Profiles of {span(scenario.duration_s)} from {stamp(scenario.local_times[0])}, with the strategy "
+        f"{span(scenario.duration_s)} of profiles from {stamp(scenario.local_times[0])}, strategy "
         f"{scenario.settings.control.strategy}. Measured on {meta['bench']['name']}, {provenance.when(meta)}."
     )
     warnings = [f"Warning: {warning}." for warning in summary["warnings"]]
