@@ -3,13 +3,16 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from hil.bench.checkup import if_the_computer_dies, require_fit
 from hil.bench.config import Peaks
 from hil.bench.energising import Energising
+from hil.bench.live import Live
 from hil.bench.lock import locked
 from hil.bench.operator import Operator
 from hil.bench.rig import Rig
+from hil.bench.signals import caught_signals
 from hil.bench.site import Site
 from hil.bench.trace import WireLog
 from hil.errors import InputError
@@ -44,8 +47,14 @@ class Access:
             self._wire.write_to(self._stack.enter_context((folder / TRACE).open("a", encoding="ascii")))
         return self._stack.enter_context(Recorder(folder))
 
-    def energising(self, recorder: Recorder) -> Energising:
-        return Energising(self.site, self.rig, recorder, self._asked_to_stop)
+    def carry_out(self, recorder: Recorder, peaks: Peaks, work: Callable[[Live], None]) -> dict[str, Any]:
+        """Energise, work and shut down; returns the ending."""
+        with ExitStack() as held:
+            signals = held.enter_context(caught_signals())
+            ending = Energising(self.site, self.rig, recorder, signals, self._asked_to_stop).carry_out(peaks, work)
+            if signals:  # a second Ctrl-C must not cost the report either
+                self._stack.enter_context(held.pop_all())
+        return ending
 
 
 @contextmanager

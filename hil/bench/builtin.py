@@ -33,7 +33,7 @@ def plant_for(scenario: Scenario | None, scale: Scale, table: Mapping[str, Any],
     if not ideal:
         return spec
     keys = _merged(spec.model_dump(exclude_unset=True), ideal_keys(scenario or load_scenario(), scale, spec))
-    return parse(PlantSpec, _merged(keys, own), f"{source}: virtual")
+    return parse(PlantSpec, _merged(keys, own), f"{source}: the ideal plant for this scenario and --power-scale")
 
 
 def _sized(scenario: Scenario, scale: Scale, own: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 from hil.bench.builtin import VIRTUAL_NAME
 from hil.bench.config import BenchFile, Peaks
 from hil.bench.demand import demand_of, with_power_limits
-from hil.bench.limits import check_limits, compression_warnings
+from hil.bench.limits import check_limits, replay_warnings
 from hil.bench.lock import locked
 from hil.bench.rig import Rig
 from hil.bench.scale import Scale
@@ -90,7 +90,7 @@ def check_bench(name: str, scenario: Scenario | None, scale: Scale, wire: WireLo
         if scenario:
             scenario = with_power_limits(scenario)
             demand = demand_of(scenario, bench.pv.vmp_v, scale)
-            peaks, warnings = demand.peaks(bench), scenario.warnings + compression_warnings(scenario, bench, scale)
+            peaks, warnings = demand.peaks(bench), scenario.warnings + replay_warnings(scenario, bench, scale)
             try:
                 check_limits(scenario, demand, bench)
             except InputError as error:

@@ -1,5 +1,6 @@
 """A bench file as a whole: what follows from its tables, and whether they fit together."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, get_args
@@ -12,6 +13,7 @@ from hil.errors import InputError
 from hil.schema import NonNegative, Positive, Table
 
 Peaks = Mapping[str, tuple[float, float]]  # the highest volts and amperes at each measuring point
+LEAST_EFFICIENCY = 0.9  # of an inverter at full power
 _SHARED_ROLES = ("load", "meter")
 
 
@@ -51,6 +53,11 @@ class BenchFile(Table):
     @cached_property
     def hybrid(self) -> bool:
         return "inverter_ac" in self.points
+
+    @property
+    def most_from_ac_w(self) -> float:
+        """The battery setpoint, which is DC power on a hybrid, that its AC limit surely allows."""
+        return LEAST_EFFICIENCY * 1000 * (self.limits.inverter_power_kw or math.inf)
 
     @cached_property
     def cycler(self) -> bool:

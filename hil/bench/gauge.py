@@ -58,6 +58,7 @@ def bring_to(live: Live, soc: float, power_w: float, tolerance: float, buffer: b
         return
     if not power_w:
         raise BenchError(f"the pack is at {start:.1%}, and the scenario's power limits keep it from {soc:.1%}")
+    power_w = min(power_w, bench.most_from_ac_w)
     sign, whole_ws = math.copysign(1, soc - start), bench.pack.capacity_kwh * 3.6e6
     needs_s = abs(soc - start) * whole_ws / power_w
     live.recorder.event("info", f"bringing the pack from {start:.1%} to {soc:.1%}, in about {needs_s / 60:.0f} min")

@@ -178,6 +178,6 @@ class House:
         house, most_w = house_powers(reading.power_w), 1000 * (self._bench.limits.inverter_power_kw or math.inf)
         pv_w = house.generation - reading.power_w.get("wind_ac", 0.0)
         if ac_w > 0:
-            return float(min(ac_w, pv_w + most_w))
+            return float(min(ac_w, pv_w + self._bench.most_from_ac_w))
         dc_w = min(-ac_w, max(most_w - pv_w, 0)) / max(house.conversion, _LEAST_CONVERSION)
         return -float(min(dc_w, self._demand.battery_w))

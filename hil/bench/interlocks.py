@@ -118,12 +118,18 @@ class Interlocks:
             yield "balance", limit_s, f"the grid measures {house.grid:.0f} W, but the other meters {balance_w:.0f} W"
         if commands.outage and self._outside(house.grid, 0, 0, 0):
             yield "outage", self._bench.settle_s, f"the grid carries {house.grid:.0f} W during an outage"
-        if most_kw := limits.inverter_power_kw:
-            ac_w = power_w["inverter_ac"]
-            if abs(ac_w) > _OVERLOAD * 1000 * most_kw + _LEAST_W:
-                yield "inverter", limit_s, f"the inverter carries {ac_w:.0f} W, beyond limits.inverter_power_kw"
+        if self._bench.hybrid:
+            yield from self._hybrid(power_w)
         yield from self._source(power_w, "pv", commands.pv_w, limits.pv_power_kw)
         yield from self._source(power_w, "wind", commands.wind_w, limits.wind_power_kw)
+
+    def _hybrid(self, power_w: Mapping[str, float]) -> Iterator[Suspicion]:
+        ac_w, dc_w, bench = power_w["inverter_ac"], power_w["battery_dc"], self._bench
+        if abs(ac_w) > _OVERLOAD * 1000 * (bench.limits.inverter_power_kw or math.inf) + _LEAST_W:
+            yield "inverter", bench.response_s, f"the inverter carries {ac_w:.0f} W, beyond limits.inverter_power_kw"
+        in_w = max(power_w.get("pv_dc", 0.0), 0) + max(-dc_w, 0) + max(-ac_w, 0)
+        if self._outside(max(ac_w, 0) + max(dc_w, 0), 0, in_w, bench.limits.pv_power_kw):
+            yield "hybrid", bench.response_s, f"more leaves the hybrid than enters it ({in_w:.0f} W); a meter is frozen"
 
     def _source(self, power_w: Mapping[str, float], kind: str, most_w: float, rated_kw: float) -> Iterator[Suspicion]:
         """An inverter may take less than is offered, and give less than it takes, but never more."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hil.bench.commands import Commands
-from hil.bench.config import BenchFile
+from hil.bench.config import LEAST_EFFICIENCY, BenchFile
 from hil.bench.demand import Demand, wind_curve
 from hil.bench.entries import Job
 from hil.bench.scale import Scale
@@ -12,7 +12,6 @@ from hil.model.metering import Array
 from hil.scenario import Scenario
 from hil.series.profile import stamp
 
-_LEAST_EFFICIENCY = 0.9  # at full power
 _FEWEST_SOC_STEPS = 20
 
 
@@ -50,7 +49,7 @@ def _check_parts(scenario: Scenario, demand: Demand, bench: BenchFile) -> None:
 def _pack_current_a(power_w: float, bench: BenchFile) -> float:
     """The most that a battery power can take. A cycler has no inverter, whose losses would come on top."""
     assert bench.pack
-    return power_w / (1 if bench.cycler else _LEAST_EFFICIENCY) / bench.pack.voltage_min_v
+    return power_w / (1 if bench.cycler else LEAST_EFFICIENCY) / bench.pack.voltage_min_v
 
 
 def _check_store(scenario: Scenario, key: str, power_w: float, scale: Scale, bench: BenchFile, table: str) -> None:
@@ -95,7 +94,7 @@ def check_limits(scenario: Scenario, demand: Demand, bench: BenchFile) -> None:
     _check_store(scenario, "buffer_battery", demand.buffer_w, demand.scale, bench.buffer, "buffer_pack")
 
 
-def compression_warnings(scenario: Scenario, bench: BenchFile, scale: Scale) -> list[str]:
+def replay_warnings(scenario: Scenario, bench: BenchFile, scale: Scale) -> list[str]:
     warnings = []
     if (step_s := scenario.step_s / scale.speed) < bench.settle_s:
         warnings.append(
@@ -109,6 +108,12 @@ def compression_warnings(scenario: Scenario, bench: BenchFile, scale: Scale) -> 
             f"the water heater takes the load to {peak_kw:.3g} kW, but the bench plays "
             f"{bench.limits.load_power_kw:g} kW at most and heats the rest afterwards; "
             "set water_heater.power_kw to give the model such a limit"
+        )
+    most_kw, pv_kw = bench.limits.inverter_power_kw, scenario.column("pv_dc_kw").max() * scale.power
+    if most_kw and pv_kw > most_kw:
+        warnings.append(
+            f"PV reaches {pv_kw:.3g} kW, beyond limits.inverter_power_kw = {most_kw:g}; "
+            "the run stops unless the inverter keeps to that by itself"
         )
     used_kwh = scenario.settings.battery.capacity_kwh / scale.energy
     if bench.pack and 0 < (window := used_kwh / bench.pack.capacity_kwh) < _FEWEST_SOC_STEPS * bench.soc_step:
@@ -131,6 +136,10 @@ def require_playable(bench: BenchFile, commands: Commands) -> None:
     }
     if bench.pack:
         needs["pack.current_a"] = (_pack_current_a(battery_w, bench), bench.pack.current_a)
+    if limits.inverter_power_kw:
+        taken_w = commands.battery_w / (LEAST_EFFICIENCY if commands.battery_w > 0 else 1)
+        ac_kw = abs(LEAST_EFFICIENCY * commands.pv_w - taken_w) / 1000
+        needs["limits.inverter_power_kw"] = (ac_kw, limits.inverter_power_kw)
     if not bench.cycler:
         exported_w = commands.pv_w + max(-commands.battery_w, 0)
         imported_w = commands.load_w + max(commands.battery_w, 0)

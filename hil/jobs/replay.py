@@ -10,7 +10,7 @@ import pandas as pd
 
 from hil.bench.access import Access, take
 from hil.bench.demand import Demand, demand_of, with_power_limits
-from hil.bench.limits import check_limits, compression_warnings
+from hil.bench.limits import check_limits, replay_warnings
 from hil.bench.live import Live
 from hil.bench.operator import Operator
 from hil.bench.replay import Position, Replay
@@ -86,7 +86,7 @@ def replay(
     scenario = with_power_limits(scenario)
     demand, control = demand_of(scenario, site.bench.pv.vmp_v, scale), scenario.settings.control
     check_limits(scenario, demand, site.bench)
-    warnings = compression_warnings(scenario, site.bench, scale)
+    warnings = replay_warnings(scenario, site.bench, scale)
     if excerpt:
         simulated, forecasts = excerpt.simulated, None
     else:
@@ -128,7 +128,7 @@ def drive(
         planning = Planning(running, deadline_s)
         loop, recorder = Replay(scenario, demand, planning, operator.progress), begin(access)
         with operator.watch(recorder.folder):
-            ending = access.energising(recorder).carry_out(peaks, partial(_work, loop, start))
+            ending = access.carry_out(recorder, peaks, partial(_work, loop, start))
         # While the store is open: on a full disk it could not be opened anew.
         return report(recorder.folder, ending)
 

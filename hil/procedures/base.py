@@ -83,5 +83,5 @@ def run_procedure(procedure: Procedure, site: Site, out: Path | None = None, ope
         unfinished = {"verdict": "inconclusive", "results": results}
         notes = {"kind": procedure.name, "subject": bench.name, "outcome": unfinished}
         recorder = access.new_record(out or free_folder(procedure.name), notes)
-        ending = access.energising(recorder).carry_out(peaks, work)
+        ending = access.carry_out(recorder, peaks, work)
         return report(recorder.folder, ending)

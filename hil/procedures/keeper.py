@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -53,8 +54,8 @@ class Keeper(threading.Thread):
                 with take(site, peaks, None, Operator(confirm=lambda _: self._yes, tell=print)) as access:
                     outcome = {"verdict": "inconclusive", "results": {"checks": [], "notes": [], "rows": []}}
                     notes = {"kind": "pytest", "subject": site.bench.name, "outcome": outcome}
-                    energising = access.energising(access.new_record(self.folder, notes))
-                    ending = energising.carry_out(peaks, lambda live: self._serve(live, stepped=bool(site.builtin)))
+                    recorder = access.new_record(self.folder, notes)
+                    ending = access.carry_out(recorder, peaks, partial(self._serve, stepped=bool(site.builtin)))
             if names := ending["not_confirmed_off"]:
                 raise BenchError(f"NOT CONFIRMED OFF: {', '.join(names)}; switch off by hand")
             if ending["reason"]:

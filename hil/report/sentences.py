@@ -26,9 +26,12 @@ def verdict(run: Summary) -> str:
         ("bill", "bill", measured["currency"]) if measured["currency"] else ("import_kwh", "import", "kWh")
     )
     gap, spread = measured[key] - simulated[key], measured["uncertainty"][key]
+    digits = 2 if max(abs(gap), spread) >= 0.05 else 4
     side = "above" if gap > 0 else "below"
-    text = f"The measured {what} is {with_uncertainty(abs(gap), spread)} {unit} {side} the simulated one"
-    text += ": they differ." if abs(gap) > spread else ": they agree within the uncertainty."
+    text = f"The measured {what} is {with_uncertainty(abs(gap), spread, digits)} {unit} {side} the simulated one"
+    text += (
+        ": they differ." if round(abs(gap), digits) > round(spread, digits) else ": they agree within the uncertainty."
+    )
     found = {PATH_NAMES[path]: each for path, each in run["efficiency"].items() if each["measured"] is not None}
     off = [name for name, each in found.items() if abs(each["measured"] - each["model"]) > each["uncertainty"]]
     if off:

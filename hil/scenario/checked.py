@@ -51,6 +51,9 @@ class Scenario:
         battery, found = self.settings.battery, list(self.notes)
         if "initial_soc" in battery.model_fields_set and not battery.min_soc <= battery.initial_soc <= battery.max_soc:
             found.append("battery.initial_soc is outside min_soc to max_soc; plans start from it all the same")
+        control, first = self.settings.control, self.local_times[0]
+        if control.plans and (60 * first.minute + first.second) % control.step_s:
+            found.append("the period starts within a planning step, which is planned as a whole one")
         sizes = {"pv.peak_kw": self.settings.pv.peak_kw, "battery.capacity_kwh": battery.capacity_kwh}
         for key, size in (sizes | {"battery.power_kw": battery.power_kw or 0}).items():
             if size >= _LIKE_WATTS:

@@ -52,12 +52,16 @@ def _span(settings: Settings, reads: Mapping[str, Read], source: str) -> tuple[p
     if start >= end:
         raise InputError(f"{source}: the profiles share no time ({spans}); set move = true on those from another year")
 
-    grain = f"{period.step_min}min" if period.step_min else "s"
+    grain = f"{period.step_min}min" if period.step_min else "1s"
     first = _in_zone(pd.Timestamp(period.start), zone).tz_convert("UTC") if period.start else start.ceil(grain)
-    last = end.floor(grain)
+    last = end
     if period.days:
         length = pd.Timedelta(minutes=math.ceil(round(period.days * 1440, 6)))
-        last = _in_zone(first.tz_convert(zone).tz_localize(None) + length, zone).tz_convert("UTC").floor(grain)
+        wall = first.tz_convert(zone).tz_localize(None)
+        last = _in_zone(wall + length, zone).tz_convert("UTC") if period.days >= 1 else first + length
+    if period.step_min and first < last < first + pd.Timedelta(grain):
+        raise InputError(f"{source}: the period is shorter than period.step_min; lengthen it, or lower that")
+    last = first + (last - first).floor(grain)
     if not start <= first < last <= end:
         raise InputError(
             f"{source}: period from {told(first, last)} is not covered by the profiles ({spans}); "

@@ -47,6 +47,10 @@ class Period(Table):
             raise refuse("should be a date such as 2024-10-25, or a time such as 2024-10-25T12:00:00")
         return None
 
+    def check(self) -> None:
+        if self.start and self.step_min and (self.start.minute % self.step_min or self.start.second):
+            raise ValueError("start must lie on a step of step_min; move it, or lower that")
+
 
 class ModelChoice(Table):
     file: str | None = None

@@ -78,3 +78,24 @@ def test_an_inverter_that_never_feeds_in_draws_a_warning(replayed, changing):
     summary = replayed(changing, "[grid]\nfrequency_hz = 60")[0].summary
     assert "for 1 h the generation was under a tenth of the model's; check the inverter" in summary["warnings"]
     assert "agrees" not in verdict(summary)
+
+
+@pytest.mark.parametrize("plant", ["", "coupling = 'dc'"])
+@pytest.mark.parametrize("frozen_w", [500.0, 5000.0])
+def test_a_pv_reading_that_is_stuck_stops_the_run(replayed, changing, monkeypatch, plant, frozen_w):
+    read = Rig.read
+
+    def stuck(rig):
+        reading = read(rig)
+        reading.power_w["pv_dc"] = frozen_w * (reading.power_w["pv_dc"] > 100)
+        return reading
+
+    monkeypatch.setattr(Rig, "read", stuck)
+    assert "a meter is frozen" in replayed(changing, plant, tick_s=120)[0].summary["reason"]
+
+
+def test_the_bench_itself_never_overloads_a_hybrid(replayed, house):
+    scenario = hil.load_scenario(house([0.1] * 2, price=[0, 9000]), {"control.strategy": "tree"})
+    run, _ = replayed(scenario, "coupling = 'dc'\ninitial_soc = 0.8\n[limits]\ninverter_power_kw = 1.0", tick_s=600)
+    assert run.summary["status"] == "completed" and "conditioning" in set(run.samples["action"])
+    assert -1000 < run.samples["inverter_ac_w"].min() < -900 and run.samples["inverter_ac_w"].max() < 1020

@@ -10,6 +10,7 @@ import pytest
 
 import hil
 from hil.bench.site import open_site
+from hil.jobs import stored
 from hil.jobs.replay import replay
 
 SUPPLY = 'storage = "supply"\n'
@@ -144,3 +145,10 @@ def test_every_way_out_switches_off(replayed, day, trouble, reason):
     assert virtual.energised() == []
     assert (run.summary["status"], run.summary["replayed_h"]) == ("stopped", 13)
     assert reason in run.summary["reason"]
+
+
+def test_a_second_ctrl_c_does_not_cost_the_report(replayed, day, monkeypatch):
+    write_results = stored.replay.write_results
+    monkeypatch.setattr(stored.replay, "write_results", lambda run: (interrupt(None), write_results(run)))
+    run, _ = replayed(day, during=lambda virtual, _: interrupt(virtual))
+    assert (run.folder / "report.html").exists() and run.summary["signal"] == signal.SIGINT

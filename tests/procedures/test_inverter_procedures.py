@@ -111,9 +111,11 @@ def test_a_curve_beyond_the_limits_is_refused(write, tmp_path):
 @pytest.mark.parametrize(
     "procedure", [Efficiency(paths=("discharge",)), StepResponse(), Battery()], ids=lambda each: each.name
 )
-@pytest.mark.parametrize("limit", ["pack.current_a = 50.0", "limits.grid_power_kw = 2.0"])
+@pytest.mark.parametrize(
+    "limit", ["pack.current_a = 50.0", "limits.grid_power_kw = 2.0", "limits.inverter_power_kw = 3.0"]
+)
 def test_a_battery_power_beyond_the_limits_is_refused(write, tmp_path, procedure, limit):
-    with open_site(write("bench.toml", f"{limit}\n[virtual]"), None) as site:
+    with open_site(write("bench.toml", f"{limit}\n[virtual]\ncoupling = 'dc'"), None) as site:
         with pytest.raises(hil.InputError, match=limit.split()[0]):
             run_procedure(procedure, site, tmp_path / "test")
         assert site.builtin.plant.time_s == 0

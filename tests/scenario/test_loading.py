@@ -20,6 +20,8 @@ import hil
         ({"period.start": "2024-06-04"}, "not covered by the profiles"),
         ({"period.start": "25.10.2024"}, "period.start: should be a date such as 2024-10-25"),
         ({"profiles.load": "meter.csv"}, "its keys are .*file"),
+        ({"period.start": "2024-06-03T00:20", "period.step_min": 60}, "must lie on a step"),
+        ({"period.days": 0.005, "period.step_min": 15}, "shorter than period.step_min"),
         ({"pv.tilt_deg": 30}, "together"),
         ({"control.terminal_value": "some"}, "control.terminal_value: should be"),
     ],
@@ -90,3 +92,15 @@ def test_common_slips_get_their_remedy(write, name, text, message):
 def test_what_is_probably_not_meant_draws_a_warning(house, load, keys, warning):
     (found,) = hil.load_scenario(house([load] * 2), keys).warnings
     assert warning in found
+
+
+@pytest.mark.parametrize(
+    ("keys", "steps", "step_s"),
+    [
+        ({"period.start": "2025-10-26T02:30:00+01:00", "period.days": 1 / 96}, 1, 900),
+        ({"timezone": "Asia/Kolkata", "period.days": 1, "period.step_min": 60}, 24, 3600),
+    ],
+)
+def test_a_period_keeps_its_length(keys, steps, step_s):
+    scenario = hil.load_scenario(overrides=keys)
+    assert (len(scenario.profiles), scenario.step_s) == (steps, step_s)
