@@ -7,7 +7,6 @@ from contextlib import closing
 from pathlib import Path
 
 import hil
-from hil.analysis.traces import traces
 from hil.jobs.stored import report
 from hil.records.reader import Record
 
@@ -34,7 +33,7 @@ with tempfile.TemporaryDirectory() as temporary:
             UPDATE samples SET grid_w = {PEAK_W} WHERE rowid = 1234567;
         """)
     start_s = time.perf_counter()
-    report(folder)
+    run = report(folder)
     took_s, size_mb = time.perf_counter() - start_s, (folder / "report.html").stat().st_size / 1e6
-    kept = round(1000 * traces(Record(folder), 30 * 86400)["grid"].max()) == PEAK_W
+    kept = round(1000 * run._comparison.thinner.traces()["grid"].max()) == PEAK_W
     print(f"{Record(folder).count('samples'):,} samples: {size_mb:.1f} MB in {took_s:.0f} s; peak kept: {kept}")

@@ -11,6 +11,7 @@ import pandas as pd
 from hil.analysis import gap, uncertainty
 from hil.analysis.energies import Energies
 from hil.analysis.paths import PATHS
+from hil.analysis.traces import Thinner
 from hil.control.deadline import tally
 from hil.model.metering import Array
 from hil.model.summary import FLOWS
@@ -30,7 +31,8 @@ class Comparison:
 
     def __init__(self, record: Record) -> None:
         self.record, self.scenario = record, record.scenario()
-        self.energies = Energies(record.samples(), self.scenario, record.meta)
+        self.thinner = Thinner(record)
+        self.energies = Energies(map(self.thinner.see, record.samples()), self.scenario, record.meta)
         self.measured = self.energies.steps
         self.simulated = record.table("simulated").iloc[: len(self.measured)]
         self.plans, self.events = record.table("plans"), record.table("events")

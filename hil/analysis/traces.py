@@ -20,15 +20,23 @@ def extremes(values: Array, stretch: np.ndarray) -> np.ndarray:
     return np.sort(places[changes[:-1] | changes[1:]])
 
 
-def traces(record: Record, duration_s: float) -> Traces:
-    """The AC powers in kW and `soc_kwh`, each by `time_s`."""
-    kept: dict[str, list[Array]] = defaultdict(list)
-    for samples in record.samples():
+class Thinner:
+    """Takes its samples from the pass that sums the energies, since reading them is what takes the time."""
+
+    def __init__(self, record: Record) -> None:
+        self._duration_s, self._power_scale = (record.last_sample() or {}).get("time_s", 1), record.meta["power_scale"]
+        self._kept: dict[str, list[Array]] = defaultdict(list)
+
+    def see(self, samples: Samples) -> Samples:
         time_s = samples["time_s"]
-        for name, values in _plotted(samples, record.meta["power_scale"]).items():
-            places = extremes(values, time_s * _STRETCHES // duration_s)
-            kept[name].append(np.array([values[places], time_s[places]]))
-    return {name: pd.Series(*np.hstack(parts), dtype=float) for name, parts in kept.items()}
+        for name, values in _plotted(samples, self._power_scale).items():
+            places = extremes(values, time_s * _STRETCHES // self._duration_s)
+            self._kept[name].append(np.array([values[places], time_s[places]]))
+        return samples
+
+    def traces(self) -> Traces:
+        """The AC powers in kW and `soc_kwh`, each by `time_s`."""
+        return {name: pd.Series(*np.hstack(parts), dtype=float) for name, parts in self._kept.items()}
 
 
 def _plotted(samples: Samples, power_scale: float) -> dict[str, Array]:

@@ -1,7 +1,6 @@
 """The files that a replay leaves beside its store."""
 
 from hil.analysis.comparison import Comparison
-from hil.analysis.traces import traces
 from hil.records.layout import HOURLY, REPORT
 from hil.report import figures, provenance, sentences, tables
 from hil.report.page import Section, write_page
@@ -25,7 +24,7 @@ def write_results(run: Comparison) -> None:
         )
     ]
     if len(run.measured):
-        thinned = traces(run.record, len(run.measured) * scenario.step_s)
+        thinned = run.thinner.traces()
         sections += [
             Section("Power, price and planned action", figures=[figures.power(run, thinned)]),
             Section("State of charge", figures=[figures.state_of_charge(run, thinned)]),
