@@ -9,7 +9,7 @@ import hil
     [
         ({"battery.capcity_kwh": 3}, r"house\.toml.*battery\.capcity_kwh: unknown key; did you mean 'capacity_kwh'"),
         ({"batery.power_kw": 3}, "did you mean 'battery'"),
-        ({"battery.charge_efficiency": 95}, "battery.charge_efficiency: should be less than or equal to 1"),
+        ({"battery.charge_efficiency": 95}, "battery.charge_efficiency: should be less than .* write a fraction"),
         ({"battery.power_kw": float("nan")}, "battery.power_kw"),
         ({"profiles.load.unit": "furlong"}, r"profiles\.load: .*house\.csv.*unknown unit 'furlong'"),
         ({"profiles.load.column": "lod"}, "did you mean 'load'"),
