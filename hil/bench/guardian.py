@@ -19,6 +19,7 @@ from hil.bench.config import BenchFile
 from hil.bench.rig import Rig
 from hil.bench.signals import caught_signals
 from hil.errors import BenchError
+from hil.processes import start_module
 
 HUNG_S = 3.0
 _BEAT, _DISMISS = b".", b"q"
@@ -35,8 +36,10 @@ class Guardian:
     def __enter__(self) -> Self:
         # Its own group, so that what kills the run's group spares it.
         with (self._folder / _LOG).open("ab") as log:
-            self._process = subprocess.Popen(
-                [sys.executable, "-m", __name__, str(os.getpid()), str(self._folder)],
+            self._process = start_module(
+                __name__,
+                str(os.getpid()),
+                str(self._folder),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,

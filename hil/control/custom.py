@@ -3,7 +3,6 @@
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 import time
 from contextlib import suppress
@@ -15,6 +14,7 @@ from hil.control.situation import Situation
 from hil.control.strategies import Decision, Strategy, decision_of
 from hil.errors import InputError
 from hil.model.tariff import Tariff
+from hil.processes import start_module
 from hil.scenario import Scenario
 
 _IMPORT_S = 120.0
@@ -22,8 +22,7 @@ _IMPORT_S = 120.0
 
 class _Process:
     def __init__(self, controller: str) -> None:
-        command = [sys.executable, "-m", "hil.control.worker", controller]
-        self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self._child = start_module("hil.control.worker", controller, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self.loaded = False
         threading.Thread(target=self._listen, name="controller", daemon=True).start()

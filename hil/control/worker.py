@@ -22,6 +22,7 @@ def _load(controller: str) -> Callable[[Situation], Any]:
     module, _, name = controller.rpartition(":")
     if module.endswith(".py"):
         sys.path.insert(0, str(Path(module).parent))
+    sys.path.append(str(Path.cwd()))
     names = run_path(module) if module.endswith(".py") else vars(importlib.import_module(module or controller))
     if not callable(function := names.get(name)):
         raise LookupError(f"{module or controller} has no function {name!r}")

@@ -131,7 +131,9 @@ def is_counter(values: Array) -> bool | None:
     values = values[~np.isnan(values)]
     rises = np.diff(values)
     ups, downs = (rises > 0).sum(), (rises < 0).sum()
-    slips = ((rises < 0) & (values[1:] > values[:-1] / 2)).sum()
+    # A counter that is reset again and again starts from about nothing each time.
+    restarts_below = np.minimum(values[:-1] / 2, 3 * rises.max(initial=0) if downs > 2 else np.inf)
+    slips = ((rises < 0) & (values[1:] > restarts_below)).sum()
     if not ups or values.min() < 0 or downs > ups / 4 or slips > ups / 50:
         return False
     return True if ups >= _LONG_RUN or np.median(values) > 20 * rises.max() else None

@@ -13,6 +13,7 @@ from contextlib import closing
 import pytest
 
 import hil
+from hil.bench.guardian import Guardian
 from hil.bench.operator import Operator
 from hil.bench.scale import Scale
 from hil.bench.serve import write_bench_file
@@ -170,3 +171,13 @@ def test_a_fault_of_a_link_is_mended_and_marked(served, sunny, tmp_path, name, f
     assert any(f"{name} was reconnected" in warning for warning in summary["warnings"])
     worst_w = "SELECT max(abs(load_w - 1000) + abs(pv_dc_w - 5000) + abs(battery_ac_w - 2000)) FROM samples"
     assert query(tmp_path / "run", f"{worst_w} WHERE time_s > 900 AND duration_s > 0") < 100
+
+
+def test_the_guardian_starts_beside_another_hil(served, tmp_path, monkeypatch):
+    """As in a checkout from which the package was installed."""
+    (tmp_path / "hil").mkdir()
+    (tmp_path / "hil/__init__.py").touch()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [entry for entry in sys.path if entry])
+    with open_site("bench.toml", None) as site, Guardian(site.bench, tmp_path) as guardian:
+        assert guardian.beat()

@@ -166,6 +166,13 @@ def test_a_campbell_logger(read):
     assert (profile.facts["column"], profile.unit.name) == ("AirT_Avg", "degC")
 
 
+@pytest.mark.parametrize(("base_kwh", "kind"), [(0.02, "counter"), (0.1, "interval")])
+def test_a_sawtooth_is_a_counter_only_if_it_starts_from_nothing(read, base_kwh, kind):
+    times = pd.date_range("2024-06-13", periods=96, freq="h")
+    rows = "".join(f"{time},{base_kwh + 0.02 * (row % 12):.2f}\n" for row, time in enumerate(times))
+    assert read(f"time,kWh\n{rows}").facts["kind"] == kind
+
+
 def test_a_minimum_is_no_minute(read):
     rows = "".join(f"\n2024,6,{day},7,20" for day in (1, 2, 3))
     assert read(f"Year,Month,Day,Min,Max (°C){rows}", column="Max").start == JUNE
