@@ -19,6 +19,7 @@ from hil.records.reader import Record
 
 _EFFICIENCY_COLUMNS = pd.Index(["in_kwh", "out_kwh", "hours", "model", "measured", "uncertainty"])
 _MOST_WARNINGS = 20
+_Figures = Mapping[str, float | None]
 
 
 def _plain(value: float) -> float | None:
@@ -89,12 +90,12 @@ class Comparison:
         late_rows = np.isin(scenario.group_of_rows(scenario.settings.control.step_s)[:count], missed)
         return gap.explain(scenario, self.measured, self.simulated, late_rows, self.record.meta["initial_soc_kwh"])
 
-    def _doubts(self, efficiency: Mapping[str, Mapping[str, float | None]]) -> Iterator[str]:
+    def _doubts(self, efficiency: Mapping[str, _Figures], spreads: _Figures) -> Iterator[str]:
         """What the measurements show to be wrong with the bench."""
         for path, found in efficiency.items():
             if (found["measured"] or 0) > 1.0005:  # a lossless path reads a rounding error above 1
                 yield f"the {path} efficiency is above 100 %; check the meters' wiring, scale and ranges"
-        grid, step_h, spreads = self.scenario.settings.grid.model, self.scenario.step_h, self.uncertainties()
+        grid, step_h = self.scenario.settings.grid.model, self.scenario.step_h
         for flow, limit_kw in (("import", grid.import_limit_kw), ("export", grid.export_limit_kw)):
             if limit_kw is not None:
                 over_kwh = (self.measured[f"{flow}_kwh"] - limit_kw * step_h).clip(0).sum()
@@ -109,6 +110,7 @@ class Comparison:
     def summary(self) -> dict[str, Any]:
         meta, scenario = self.record.meta, self.scenario
         efficiency = {path: self.overall_efficiency(path) for path in PATHS}
+        spreads = self.uncertainties()
         told = self.events["message"][self.events["level"] == "warning"].tolist()
         return {
             **self.record.ending,
@@ -120,13 +122,13 @@ class Comparison:
             "replayed_h": len(self.measured) * scenario.step_h,
             "bridged_s": self.energies.bridged_s,
             "simulated": scenario.summarise(self.simulated),
-            "measured": scenario.summarise(self.measured) | {"uncertainty": self.uncertainties()},
+            "measured": scenario.summarise(self.measured) | {"uncertainty": spreads},
             "gap": self._gap(),
             "spi_like": gap.spi_like(self.measured, self.simulated),
             "efficiency": efficiency,
             "deadline": tally(self.plans.itertuples()),
             "forecasts": meta.get("forecasts"),
-            "warnings": [*told[:_MOST_WARNINGS], *self._doubts(efficiency)],
+            "warnings": [*told[:_MOST_WARNINGS], *self._doubts(efficiency, spreads)],
         }
 
     @cached_property

@@ -55,9 +55,10 @@ class Energies:
     def _add(self, samples: Samples) -> None:
         rows, hours = samples["profile_row"], samples["duration_s"] / 3600
         power_kw = self._bridged_kw(samples)
-        flows_kw = self._flows_kw(power_kw)
-        rates = {"hours": 1.0, **dict(zip(FLOWS, flows_kw, strict=True)), **self._battery_kw(samples, power_kw)}
-        for name, rate in (rates | self._cover_kw(samples, house_powers(power_kw))).items():
+        house = house_powers(power_kw)
+        flows_kw = self._flows_kw(house)
+        rates = {"hours": 1.0, **dict(zip(FLOWS, flows_kw, strict=True)), **self._battery_kw(samples, house, power_kw)}
+        for name, rate in (rates | self._cover_kw(samples, house)).items():
             np.add.at(self._sums[name], rows, rate * hours)
         for name, ends in self._ends.items():
             ends[rows] = samples[name]  # of a row's samples, the last one stays
@@ -73,9 +74,9 @@ class Energies:
         self.bridged_s += float(samples["duration_s"][missing].sum() + samples["gap_s"].sum() * self._speed)
         return power_kw
 
-    def _flows_kw(self, power_kw: Mapping[str, Array]) -> Array:
+    def _flows_kw(self, house: HousePowers) -> Array:
         """A row for each of `FLOWS`."""
-        house, settings = house_powers(power_kw), self._scenario.settings
+        settings = self._scenario.settings
         generation = house.generation + np.zeros_like(house.grid)  # a bench without PV gives a plain 0
         if settings.tariff.metering == "gross":
             deficit, surplus = deficit_and_surplus(house.load, generation, "gross")
@@ -84,9 +85,9 @@ class Energies:
             imported, exported = np.maximum(house.grid, 0), np.maximum(-house.grid, 0)
         return np.array([imported / (settings.grid.rectifier_efficiency or 1), exported, house.load, generation])
 
-    def _battery_kw(self, samples: Samples, power_kw: Mapping[str, Array]) -> dict[str, Any]:
+    def _battery_kw(self, samples: Samples, house: HousePowers, power_kw: Mapping[str, Array]) -> dict[str, Any]:
         """The rates that the bill gap is explained with."""
-        house, setpoint_kw = house_powers(power_kw), samples["setpoint_w"] * self._kw_per_w
+        setpoint_kw = samples["setpoint_w"] * self._kw_per_w
         dc_kw = power_kw.get("battery_dc", house.battery)
         return {
             "battery_kwh": house.battery,
@@ -120,7 +121,7 @@ class Energies:
         (buy, sell), hour = self._prices_per_kwh[:, rows], self._hour_of_row[rows]
         for (index, (point, limit)), kind, side in product(enumerate(self._limits.items()), (0, 1), (0, 1)):
             error_kw = limit["offset_w"] * self._kw_per_w if kind else limit["of_reading"] * power_kw[point]
-            moved_kw = self._flows_kw(power_kw | {point: power_kw[point] + (2 * side - 1) * error_kw})
+            moved_kw = self._flows_kw(house_powers(power_kw | {point: power_kw[point] + (2 * side - 1) * error_kw}))
             moved_kwh = np.nan_to_num((moved_kw - flows_kw) * hours)
             money = moved_kwh[0] * buy - moved_kwh[1] * sell
             for figure, values in enumerate((*moved_kwh, money)):

@@ -8,7 +8,7 @@ from hil.bench.commands import Commands
 from hil.bench.config import BenchFile
 from hil.drivers.reading import Reading
 from hil.errors import BenchError
-from hil.model.metering import house_powers
+from hil.model.metering import house_powers, through_hybrid
 
 _STALE_S = 2.0
 _WRONG_WAY_S = 1.0
@@ -124,11 +124,11 @@ class Interlocks:
         yield from self._source(power_w, "wind", commands.wind_w, limits.wind_power_kw)
 
     def _hybrid(self, power_w: Mapping[str, float]) -> Iterator[Suspicion]:
-        ac_w, dc_w, bench = power_w["inverter_ac"], power_w["battery_dc"], self._bench
+        ac_w, bench = power_w["inverter_ac"], self._bench
         if abs(ac_w) > _OVERLOAD * 1000 * (bench.limits.inverter_power_kw or math.inf) + _LEAST_W:
             yield "inverter", bench.response_s, f"the inverter carries {ac_w:.0f} W, beyond limits.inverter_power_kw"
-        in_w = max(power_w.get("pv_dc", 0.0), 0) + max(-dc_w, 0) + max(-ac_w, 0)
-        if self._outside(max(ac_w, 0) + max(dc_w, 0), 0, in_w, bench.limits.pv_power_kw):
+        in_w, out_w = through_hybrid(power_w)
+        if self._outside(out_w, 0, in_w, bench.limits.pv_power_kw):
             yield "hybrid", bench.response_s, f"more leaves the hybrid than enters it ({in_w:.0f} W); a meter is frozen"
 
     def _source(self, power_w: Mapping[str, float], kind: str, most_w: float, rated_kw: float) -> Iterator[Suspicion]:

@@ -1,15 +1,12 @@
 """Commands that replay a scenario on a bench."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from hil.cli.options import Bench, Folder, Json, Out, Overrides, PowerScale, ScenarioFile, Speed, Trace, Yes
 from hil.cli.results import exit_with, finish
 from hil.cli.values import overrides_of
-
-if TYPE_CHECKING:
-    pass
 
 
 def run(

@@ -4,12 +4,9 @@ import json
 import re
 import tomllib
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hil.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 _RANGE = re.compile(":".join([r"\s*(-?\d*\.?\d+)\s*"] * 3))
 _MOST_VALUES = 10_000

@@ -63,6 +63,12 @@ class HousePowers(NamedTuple):
     buffer: Any = 0.0
 
 
+def through_hybrid(measured: Mapping[str, Any]) -> tuple[Any, Any]:
+    """What enters a hybrid inverter by its three ports, and what leaves it."""
+    ac, pv, stored = measured["inverter_ac"], np.maximum(measured.get("pv_dc", 0.0), 0), measured["battery_dc"]
+    return pv + np.maximum(-stored, 0) + np.maximum(-ac, 0), np.maximum(ac, 0) + np.maximum(stored, 0)
+
+
 def house_powers(measured: Mapping[str, Any]) -> HousePowers:
     """From the measuring points that a bench has. An unmetered load is the balance of the rest.
 
@@ -70,8 +76,8 @@ def house_powers(measured: Mapping[str, Any]) -> HousePowers:
     """
     generation, battery, conversion = measured.get("pv_ac", 0.0), measured.get("battery_ac", 0.0), 1.0
     if "inverter_ac" in measured:
-        ac, pv, stored = measured["inverter_ac"], np.maximum(measured.get("pv_dc", 0.0), 0), measured["battery_dc"]
-        taken, given = pv + np.maximum(-stored, 0) + np.maximum(-ac, 0), np.maximum(ac, 0) + np.maximum(stored, 0)
+        ac, pv = measured["inverter_ac"], np.maximum(measured.get("pv_dc", 0.0), 0)
+        taken, given = through_hybrid(measured)
         conversion = np.minimum(given / np.maximum(taken, 1e-9), 1)
         generation = pv * conversion
         battery = generation - ac

@@ -30,9 +30,9 @@ Samples = dict[str, np.ndarray]  # by column; NaN is a missing value
 class Record:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        if (folder / "rows.csv").is_file() and not (folder / STORE).is_file():
-            raise InputError(f"{folder} holds a sweep or a study, not a run; its figures are in rows.csv")
         if not (folder / STORE).is_file():
+            if (folder / "rows.csv").is_file():
+                raise InputError(f"{folder} holds a sweep or a study, not a run; its figures are in rows.csv")
             raise InputError(f"{folder} holds no {STORE}; name the folder that a run wrote")
         try:
             with self._open() as db:

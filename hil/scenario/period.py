@@ -12,6 +12,7 @@ from hil.scenario.settings import Settings
 from hil.series.profile import Profile, stamp
 from hil.series.sheet import MOST_ROWS
 from hil.series.source import ProfileSource
+from hil.series.zones import in_zone
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,10 @@ class Read:
     profile: Profile
 
 
-def _in_zone(wall: pd.Timestamp, zone: str) -> pd.Timestamp:
-    return wall if wall.tzinfo else wall.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-
-
 def outage_spans(settings: Settings) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
     spans = []
     for outage in settings.grid.outages:
-        start = _in_zone(pd.Timestamp(outage.start), settings.timezone)
+        start = in_zone(pd.Timestamp(outage.start), settings.timezone)
         spans.append((start, start + pd.Timedelta(minutes=outage.minutes)))
     return spans
 
@@ -53,12 +50,12 @@ def _span(settings: Settings, reads: Mapping[str, Read], source: str) -> tuple[p
         raise InputError(f"{source}: the profiles share no time ({spans}); set move = true on those from another year")
 
     grain = f"{period.step_min}min" if period.step_min else "1s"
-    first = _in_zone(pd.Timestamp(period.start), zone).tz_convert("UTC") if period.start else start.ceil(grain)
+    first = in_zone(pd.Timestamp(period.start), zone).tz_convert("UTC") if period.start else start.ceil(grain)
     last = end
     if period.days:
         length = pd.Timedelta(minutes=math.ceil(round(period.days * 1440, 6)))
         wall = first.tz_convert(zone).tz_localize(None)
-        last = _in_zone(wall + length, zone).tz_convert("UTC") if period.days >= 1 else first + length
+        last = in_zone(wall + length, zone).tz_convert("UTC") if period.days >= 1 else first + length
     if period.step_min and first < last < first + pd.Timedelta(grain):
         raise InputError(f"{source}: the period is shorter than period.step_min; lengthen it, or lower that")
     last = first + (last - first).floor(grain)

@@ -17,7 +17,7 @@ from hil.series.table import DataTable
 from hil.series.timeline import Timeline, across, find_timeline, slots_in_utc, stamps_in_utc
 from hil.series.units import Quantity, Unit
 from hil.series.weather import Weather, unit_of
-from hil.series.zones import zone_named
+from hil.series.zones import in_zone, zone_named
 
 
 @dataclass(eq=False)
@@ -114,8 +114,7 @@ def _counted_times(table: DataTable, options: ReadOptions, zone: datetime.tzinfo
     if not (options.start and options.step_s):
         remedy = "add one, or set start and step_s (--start, --step)"
         raise InputError(f"{table.path}: no column of dates was found; {remedy}")
-    start = pd.Timestamp(options.start)
-    start = start if start.tzinfo else start.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    start = in_zone(pd.Timestamp(options.start), zone)
     # An empty line among bare values is a missing one.
     return np.asarray(start.timestamp() + options.step_s * (table.lines - table.lines[0]), dtype=float)
 

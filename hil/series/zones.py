@@ -35,6 +35,11 @@ def zone_in(text: str) -> str | None:
     return None
 
 
+def in_zone(time: pd.Timestamp, zone: str | datetime.tzinfo) -> pd.Timestamp:
+    """A time that a user wrote. Without an offset it is on the zone's clock: the first pass of a repeated hour."""
+    return time if time.tzinfo else time.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+
+
 def to_utc(wall_s: Array, zone: datetime.tzinfo) -> Array:
     """NaN for a time that the zone skips. A time in the repeated hour is its second pass once the clock was there."""
     steps_s = np.diff(wall_s)
